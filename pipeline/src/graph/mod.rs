@@ -51,6 +51,9 @@ pub(crate) struct Pipeline {
     pub steps: Vec<Step>,
 }
 
+/// Earlier releases. A stock plugin still does all that it did in them, so it answers to a pin of any.
+const EARLIER_RELEASES: &[&str] = &["0.1.0"];
+
 fn check_pins(machine: &Machine, registry: &Registry) -> Result<()> {
     for pin in &machine.pins {
         let (name, wanted) = (&pin.name, pin.value.string()?);
@@ -59,7 +62,8 @@ fn check_pins(machine: &Machine, registry: &Registry) -> Result<()> {
             pin.key.error(format!("the plugin `{name}` is not on the plugin path; {hint}"))
         })?;
         let version = &plugin.info.version;
-        if *version != wanted && !version.starts_with(&format!("{wanted}.")) {
+        let fits = |version: &str| version == wanted || version.starts_with(&format!("{wanted}."));
+        if !(fits(version) || plugin.is_stock() && EARLIER_RELEASES.iter().any(|earlier| fits(earlier))) {
             return Err(pin
                 .value
                 .error(format!("`{name}` is pinned to {wanted}, but {} is {version}", plugin.source())));
