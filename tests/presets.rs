@@ -69,12 +69,42 @@ fn bad_model_is_refused_by_every_kind_of_machine() {
     }
 }
 
-/// Set `LAYERC_BLESS` to write the page anew.
+/// Splits the reference into an index and a page for each of its chapters, by their paths from `docs`.
+fn reference_pages(reference: &str) -> BTreeMap<String, String> {
+    const NOTE: &str =
+        "Generated from `layerc stages --markdown`. The defaults are the stages' own; a preset may set others.";
+    let mut index = String::from(
+        "# Stage reference\n\nThere is a page for each plugin, and one for the data types. \
+         `layerc stages NAME` prints one entry.\n\n| Page | Entries |\n|---|---|\n",
+    );
+    let mut pages = BTreeMap::new();
+    for (title, body) in reference.split("\n## ").skip(1).filter_map(|chapter| chapter.split_once('\n')) {
+        let path = format!("stages/{}.md", title.trim_start_matches("layerc-").to_lowercase().replace(' ', "-"));
+        let entries: Vec<_> = body.lines().filter_map(|line| line.strip_prefix("### ")).collect();
+        index += &format!("| [{title}]({path}) | {} |\n", entries.join(", "));
+        pages.insert(path, format!("# {title}\n\n{NOTE}\n{}", body.replace("\n### ", "\n## ")));
+    }
+    pages.insert("stages.md".into(), index);
+    pages
+}
+
+/// Set `LAYERC_BLESS` to write the pages anew.
 #[test]
 fn stage_reference_is_what_the_stages_say() {
-    let (page, path) = (Sandbox::default().run("stages --markdown").ok().stdout, repository("docs/stages.md"));
-    if std::env::var_os("LAYERC_BLESS").is_some() {
-        std::fs::write(&path, &page).unwrap();
+    let pages = reference_pages(&Sandbox::default().run("stages --markdown").ok().stdout);
+    let is_blessed = std::env::var_os("LAYERC_BLESS").is_some();
+    for file in std::fs::read_dir(repository("docs/stages")).unwrap().map(Result::unwrap) {
+        if !pages.contains_key(&format!("stages/{}", file.file_name().display())) {
+            assert!(is_blessed, "{} is no plugin's page; run with LAYERC_BLESS=1", file.path().display());
+            std::fs::remove_file(file.path()).unwrap();
+        }
     }
-    assert!(page == std::fs::read_to_string(path).unwrap(), "docs/stages.md has drifted; run with LAYERC_BLESS=1");
+    for (name, page) in pages {
+        let path = repository(&format!("docs/{name}"));
+        if is_blessed {
+            std::fs::write(&path, &page).unwrap();
+        }
+        let is_current = std::fs::read_to_string(path).is_ok_and(|stored| stored == page);
+        assert!(is_current, "docs/{name} has drifted; run with LAYERC_BLESS=1");
+    }
 }
