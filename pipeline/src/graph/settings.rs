@@ -145,8 +145,8 @@ impl Settings<'_> {
     }
 
     /// The value given for one parameter of one place.
-    fn given(&self, place: &Place, name: &str) -> Result<Option<Node>> {
-        let mut line = vec![place];
+    fn given(&self, place: &Place, param: &ParamInfo) -> Result<Option<Node>> {
+        let (name, mut line) = (param.name.as_str(), vec![place]);
         while let Some(parent) = line.last().and_then(|place| place.inherits.as_ref()) {
             if line.len() > self.machine.places.len() {
                 return Err(parent.at.error("these stages inherit from each other"));
@@ -158,7 +158,9 @@ impl Settings<'_> {
             place.params.iter().find(|given| given.entry.name == name).map(|given| given.entry.value.clone())
         };
         let mut shared = self.machine.settings();
-        Ok((aimed(place).or_else(|| self.flag(name)).or_else(|| written(place)))
+        // A borrowed parameter stands for another stage's, so a flag aimed at that stage beats a shared one here too.
+        let followed = || line[1..].iter().find_map(|parent| aimed(parent)).filter(|_| param.borrowed);
+        Ok((aimed(place).or_else(followed).or_else(|| self.flag(name)).or_else(|| written(place)))
             .or_else(|| line[1..].iter().find_map(|parent| aimed(parent).or_else(|| written(parent))))
             .or_else(|| shared.find(|entry| entry.name == name).map(|entry| entry.value.clone())))
     }
@@ -167,7 +169,7 @@ impl Settings<'_> {
     pub fn resolve(&self, place: &Place, stage: &StageInfo) -> Result<(Value, Vec<Shown>)> {
         let (mut values, mut shown) = (Value::default(), Vec::new());
         for param in &stage.params {
-            let given = self.given(place, &param.name)?;
+            let given = self.given(place, param)?;
             let is_given = given.is_some();
             let ron = match given.or_else(|| default_node(stage, &param.name, param.default.as_deref()?).into()) {
                 Some(node) => convert(param, &node, self.registry, &mut values)?,
