@@ -2,14 +2,13 @@
 
 use std::io::Cursor;
 
-use layerc_plugin_api::Result;
+use layerc_plugin_api::{Result, Screen};
 
-use crate::read::{self, Index};
+use crate::read::{self, index::Index};
 
 fn read_all(index: Result<Index>) {
-    if let Ok(index) = index {
-        let layers = index.plan().map_or(0, |plan| plan.layer_count());
-        let _ = (0..layers).try_for_each(|layer| index.mask(layer).map(drop));
+    if let Ok(layers) = index.and_then(Index::layers) {
+        let _ = (0..layers.plan.layer_count()).try_for_each(|layer| layers.mask(layer).map(drop));
     }
 }
 
@@ -26,7 +25,7 @@ pub fn goo_runs(bytes: &[u8]) {
 
 /// An `.sl1` or `.sl1s` archive.
 pub fn sl1(bytes: &[u8]) {
-    read_all(read::sl1::open(Cursor::new(bytes.to_vec()), 0));
+    read_all(read::sl1::open(Cursor::new(bytes.to_vec()), &Screen::new([24, 32], [0.25; 2], 1)));
 }
 
 /// A PNG image. Its chunks' checksums are mended first.

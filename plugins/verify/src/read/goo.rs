@@ -6,7 +6,7 @@ use std::sync::{Mutex, PoisonError};
 use layerc_plugin_api::{Mask, Result, Screen, ensure};
 use layerc_runs::RunWriter;
 
-use super::{Index, MOST_BYTES, MOST_LAYERS, MOST_RUNS};
+use super::index::{Index, MOST_BYTES, MOST_LAYERS, MOST_RUNS, unsupported};
 
 const MAGIC: &[u8] = b"\x07\0\0\0DLP\0";
 /// Where the settings begin, after the two previews.
@@ -43,10 +43,20 @@ fn read_at(file: &mut (impl Read + Seek), at: u64, count: usize) -> std::io::Res
 pub(crate) fn open(mut file: impl Read + Seek + Send + 'static, quarter_turns: u32) -> Result<Index> {
     let length = file.seek(SeekFrom::End(0))?;
     let header = read_at(&mut file, 0, length.min(HEADER_BYTES as u64) as usize)?;
-    ensure!(
-        header.starts_with(b"V3.0") && header[4..].starts_with(MAGIC),
-        "byte 0: it does not begin as a .goo file of version 3.0"
-    );
+    match header[..] {
+        [b'V', b'3', b'.', b'0', ref rest @ ..] => {
+            ensure!(rest.iter().zip(MAGIC).all(|(found, byte)| found == byte), "byte 4: the format's mark is wrong");
+        }
+        [b'V' | b'v', major @ b'0'..=b'9', b'.', minor @ b'0'..=b'9', ..] => {
+            let [major, minor] = [major, minor].map(char::from);
+            let text = format!("it is a .goo file of version {major}.{minor}, and only version 3.0 is read");
+            return Err(unsupported(text));
+        }
+        [_, _, _, _, ..] => {
+            return Err(unsupported("byte 0: it does not begin as a .goo file, so it is of a format that is not read"));
+        }
+        _ => {}
+    }
     ensure!(header.len() == HEADER_BYTES, "byte {length}: it ends within its header of {HEADER_BYTES} bytes");
     for at in [27_106, SETTINGS - 2] {
         ensure!(header[at..].starts_with(b"\r\n"), "byte {at}: a preview has the wrong size");
@@ -93,7 +103,8 @@ pub(crate) fn open(mut file: impl Read + Seek + Send + 'static, quarter_turns: u
         decode(&block, pixels[0] * pixels[1])
             .map_err(|(offset, why)| format!("byte {}: layer {layer} {why}", at + offset as u64).into())
     };
-    Ok(Index { screen, tops_mm, shown_s, foreign: !header[12..].starts_with(b"layerc"), mask: Box::new(mask) })
+    let foreign = !header[12..].starts_with(b"layerc");
+    Ok(Index { screen, tops_mm, shown_s, foreign, findings: Vec::new(), mask: Box::new(mask) })
 }
 
 /// The mask of a layer's block, or where and why it is corrupt.

@@ -2,7 +2,7 @@
 //!
 //! A general inflater would write, and a second pass would read, every pixel of a screen that is nearly all black.
 
-use super::MOST_RUNS;
+use super::index::MOST_RUNS;
 
 /// Bytes, as where each run ends and what it holds.
 #[derive(Default)]

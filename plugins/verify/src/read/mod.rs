@@ -1,69 +1,27 @@
 //! Reads jobs of masks back, whichever slicer wrote them.
 
 pub(crate) mod goo;
+pub(crate) mod index;
 mod inflate;
 pub(crate) mod png;
 pub(crate) mod sl1;
 pub(crate) mod stack;
 
 use std::fs::File;
-use std::io::{self, BufReader, Read};
+use std::io::BufReader;
 use std::path::Path;
 
-use layerc_plugin_api::{Call, Mask, PerLayer, Plan, Port, Result, Screen, Stage, data, ensure, params};
+use layerc_plugin_api::{Call, Mask, PerLayer, Port, Result, Screen, Stage, data, params};
 use layerc_text::{one_line, short};
 use layerc_verdict::{Exposures, Finding, Findings};
 
-const MOST_LAYERS: usize = 200_000;
-/// Of one layer's data, or of a file of settings.
-const MOST_BYTES: u64 = 1 << 27;
-/// Of one layer. A plate full of lattices has a million.
-const MOST_RUNS: usize = 1 << 23;
+use index::{Index, Layers, Unsupported};
 
 data! {
     /// Part of the header of masks that another slicer wrote, for a resin of which the machine file knows nothing.
     pub(crate) struct Foreign: "layerc.foreign/1" {
         /// 1 if so.
         foreign: u8,
-    }
-}
-
-/// What a job's file says before any mask is decoded.
-pub(crate) struct Index {
-    screen: Screen,
-    tops_mm: Vec<f64>,
-    shown_s: Vec<f64>,
-    foreign: bool,
-    mask: Box<dyn Fn(usize) -> Result<Mask> + Send + Sync>,
-}
-
-impl Index {
-    pub(crate) fn plan(&self) -> Result<Plan> {
-        let z_mm = [&[0.0], &self.tops_mm[..]].concat();
-        for (layer, (pair, shown_s)) in z_mm.windows(2).zip(&self.shown_s).enumerate() {
-            let [bottom_mm, top_mm] = [pair[0], pair[1]];
-            ensure!(
-                (1e-4..=100.0).contains(&(top_mm - bottom_mm)),
-                "layer {layer} goes from z = {bottom_mm} to {top_mm} mm, but must rise by 0.0001 to 100 mm"
-            );
-            ensure!((0.0..=1e6).contains(shown_s), "layer {layer} is exposed for {shown_s} s");
-        }
-        Ok(Plan::new(z_mm))
-    }
-
-    pub(crate) fn mask(&self, layer: usize) -> Result<Mask> {
-        (self.mask)(layer)
-    }
-}
-
-/// All of a file, unless it is too large for what it should be.
-pub(crate) fn read_bounded(file: impl Read) -> io::Result<Vec<u8>> {
-    let mut bytes = Vec::with_capacity(1 << 16);
-    file.take(MOST_BYTES + 1).read_to_end(&mut bytes)?;
-    if bytes.len() as u64 > MOST_BYTES {
-        Err(io::Error::other(format!("it is larger than {} MiB", MOST_BYTES >> 20)))
-    } else {
-        Ok(bytes)
     }
 }
 
@@ -91,7 +49,7 @@ impl Machine {
 
 pub(crate) struct ReadMasks {
     name: String,
-    index: Index,
+    layers: Layers,
 }
 
 impl Stage for ReadMasks {
@@ -108,7 +66,7 @@ fn open(path: &Path, machine: &Machine) -> Option<Result<Index>> {
     let file = || File::open(path).map_err(Into::into);
     Some(match name.rsplit_once('.')?.1 {
         "goo" => file().and_then(|file| goo::open(file, machine.quarter_turns)),
-        "sl1" | "sl1s" => file().and_then(|file| sl1::open(BufReader::new(file), machine.quarter_turns)),
+        "sl1" | "sl1s" => file().and_then(|file| sl1::open(BufReader::new(file), &machine.screen())),
         "csv" if name.ends_with("layers.csv") => {
             crate::solid::check_screen(&machine.screen()).and_then(|()| stack::open(path, machine.screen()))
         }
@@ -130,7 +88,9 @@ fn wrong_screen(found: &Screen, expected: &Screen) -> Option<Finding> {
 }
 
 fn refusal(name: &str, error: &layerc_plugin_api::Error) -> layerc_plugin_api::Error {
-    one_line(&format!("{name}: {error}; the file is cut short or corrupt, so copy or compile it again")).into()
+    let advice =
+        if error.is::<Unsupported>() { "" } else { "; the file is cut short or corrupt, so copy or compile it again" };
+    one_line(&format!("{name}: {error}{advice}")).into()
 }
 
 impl PerLayer for ReadMasks {
@@ -143,21 +103,22 @@ impl PerLayer for ReadMasks {
         if let Some((other, _)) = jobs.next() {
             call.warn("several-jobs", one_line(&format!("only {name} is read, not {other}; name a file to verify it")));
         }
-        let index = index.map_err(|error| refusal(&name, &error))?;
-        let plan = index.plan().map_err(|error| refusal(&name, &error))?;
-        call.set_layer_count(plan.layer_count());
-        call.emit_header("masks", plan);
+        let layers = index.and_then(Index::layers).map_err(|error| refusal(&name, &error))?;
+        let index = &layers.index;
+        call.set_layer_count(layers.plan.layer_count());
+        call.emit_header("masks", layers.plan.clone());
         call.emit_header("masks", index.screen.clone());
-        call.emit_header("masks", Exposures::new(index.shown_s.clone()));
+        call.emit_header("masks", Exposures::new(layers.shown_s.clone()));
         // A file that another program saved again is still judged by the resin that its folder names.
         let foreign = index.foreign && !crate::source::job_has(call, "source/machine.ron");
         call.emit_header("masks", Foreign { foreign: foreign.into() });
-        call.emit_header("masks", Findings::new(wrong_screen(&index.screen, &machine.screen()).as_slice(), &[]));
-        Ok(ReadMasks { name, index })
+        let findings = [wrong_screen(&index.screen, &machine.screen()).as_slice(), &index.findings].concat();
+        call.emit_header("masks", Findings::new(&findings, &[]));
+        Ok(ReadMasks { name, layers })
     }
 
     fn layer(&self, call: &Call, layer: usize) -> Result<()> {
-        call.emit("masks", self.index.mask(layer).map_err(|error| refusal(&self.name, &error))?);
+        call.emit("masks", self.layers.mask(layer).map_err(|error| refusal(&self.name, &error))?);
         Ok(())
     }
 }

@@ -3,7 +3,7 @@
 use layerc_plugin_api::{Mask, Result, ensure};
 use layerc_runs::RunWriter;
 
-use super::MOST_RUNS;
+use super::index::{MOST_RUNS, unsupported};
 use super::inflate::inflate;
 
 /// A row's bytes, as where each run ends and what it holds.
@@ -18,8 +18,13 @@ pub(crate) fn size(file: &[u8]) -> Result<[u32; 2]> {
 /// The mask of an image that must have the screen's columns and rows.
 pub(crate) fn read(file: &[u8], pixels: [u32; 2]) -> Result<Mask> {
     let ([columns, rows], found) = (pixels, size(file)?);
-    ensure!(found == pixels, "it has {} × {} pixels, but the screen {columns} × {rows}", found[0], found[1]);
     let stream = image_data(file)?;
+    if found != pixels {
+        return Err(unsupported(format!(
+            "it has {} × {} pixels, but the screen {columns} × {rows}",
+            found[0], found[1]
+        )));
+    }
     let packed = match file[24..29] {
         [8, 0, 0, 0, 0] => false,
         [1, 0, 0, 0, 0] => true,
@@ -122,7 +127,9 @@ fn read_any(file: &[u8], [columns, rows]: [u32; 2]) -> Result<Mask> {
     let mut decoder = png::Decoder::new(std::io::Cursor::new(file));
     decoder.set_transformations(png::Transformations::normalize_to_color8());
     let mut reader = decoder.read_info()?;
-    ensure!(!reader.info().interlaced, "it is interlaced, which printers do not read; save it without");
+    if reader.info().interlaced {
+        return Err(unsupported("it is an interlaced PNG, which is not read; save it without interlacing"));
+    }
     let channels = reader.output_color_type().0.samples();
     let (mut mask, mut end, mut runs) = (RunWriter::default(), 0, 0);
     while let Some(row) = reader.next_row()? {

@@ -1,83 +1,187 @@
-//! Reads Prusa's `.sl1` and `.sl1s`.
+//! Reads Prusa's `.sl1` and `.sl1s`, as their firmware does.
 
+use std::collections::BTreeMap;
 use std::io::{Read, Seek};
 use std::sync::{Mutex, PoisonError};
 
-use layerc_plugin_api::{Result, Screen, ensure};
+use layerc_plugin_api::{Error, Result, Screen, bail, ensure};
+use layerc_text::short;
+use layerc_verdict::Finding;
 use zip::ZipArchive;
+use zip::result::ZipError;
 
-use super::{Index, MOST_LAYERS, read_bounded};
+use super::index::{Index, MOST_LAYERS, read_bounded, unsupported, within};
+
+const THINNEST_MM: f64 = 0.01;
+const DEFAULT_THICKNESS_MM: f64 = 0.05;
+const THUMBNAILS: &str = "thumbnail/";
+
+/// The columns and rows of the SL1's and the SL1S's images, and the size of a pixel.
+const SCREENS: [([u32; 2], f64); 2] = [([1440, 2560], 0.04725), ([1620, 2560], 0.05)];
+
+fn zip_error(what: &str, error: ZipError) -> Error {
+    let text = format!("{what} cannot be read ({error})");
+    match error {
+        ZipError::UnsupportedArchive(_) | ZipError::CompressionMethodNotSupported(_) => unsupported(text),
+        _ => text.into(),
+    }
+}
 
 fn entry(archive: &mut ZipArchive<impl Read + Seek>, name: &str) -> Result<Vec<u8>> {
-    let entry = archive.by_name(name).map_err(|error| format!("{name} cannot be read: {error}"))?;
+    let entry = archive.by_name(name).map_err(|error| zip_error(name, error))?;
     Ok(read_bounded(entry).map_err(|error| format!("{name} cannot be read: {error}"))?)
 }
 
-/// Lines of `key = value`.
-struct Ini {
+/// A file of settings: lines of `key = value`, or a JSON object.
+struct Settings {
     name: &'static str,
-    text: String,
+    values: BTreeMap<String, String>,
 }
 
-impl Ini {
-    fn of(archive: &mut ZipArchive<impl Read + Seek>, name: &'static str) -> Result<Ini> {
-        Ok(Ini { name, text: layerc_text::decode(&entry(archive, name)?).into_owned() })
+impl Settings {
+    /// The settings in a file of the archive, if it has that file. Like the firmware, this passes over broken JSON.
+    fn of(archive: &mut ZipArchive<impl Read + Seek>, name: &'static str) -> Result<Option<Settings>> {
+        if archive.index_for_name(name).is_none() {
+            return Ok(None);
+        }
+        let text = layerc_text::decode(&entry(archive, name)?).into_owned();
+        let values = if name.ends_with(".json") {
+            let Ok(serde_json::Value::Object(object)) = serde_json::from_str(&text) else { return Ok(None) };
+            let plain = |value: serde_json::Value| value.as_str().map_or_else(|| value.to_string(), Into::into);
+            object.into_iter().map(|(key, value)| (key, plain(value))).collect()
+        } else {
+            let pairs = text.split(['\n', '\r']).filter_map(|line| line.split_once('='));
+            pairs.map(|(key, value)| (key.trim().into(), value.trim().trim_matches('"').into())).collect()
+        };
+        Ok(Some(Settings { name, values }))
     }
 
-    fn get(&self, key: &str) -> Option<&str> {
-        let mut pairs = self.text.split(['\n', '\r']).filter_map(|line| line.split_once('='));
-        pairs.find(|(known, _)| known.trim() == key).map(|(_, value)| value.trim())
+    fn text(&self, key: &str) -> Option<&str> {
+        self.values.get(key).map(String::as_str)
     }
 
-    fn text(&self, key: &str) -> Result<&str> {
-        Ok(self.get(key).ok_or_else(|| format!("{} lacks `{key}`", self.name))?)
+    fn number(&self, key: &str) -> Result<Option<f64>> {
+        let parse = |text: &str| text.parse().ok().filter(|number: &f64| number.abs() < 1e9);
+        let wrong = || format!("`{key}` in {} is not a number", self.name).into();
+        self.text(key).map(|text| parse(text).ok_or_else(wrong)).transpose()
     }
 
-    fn number(&self, key: &str) -> Result<f64> {
-        let number = self.text(key)?.parse().ok().filter(|number| (0.0..1e9).contains(number));
-        Ok(number.ok_or_else(|| format!("`{key}` in {} is not a number from 0 up", self.name))?)
+    /// The screen, if these are a slicer's settings that describe one.
+    fn screen(&self, quarter_turns: u32) -> Result<Option<Screen>> {
+        let keys = ["display_pixels_x", "display_pixels_y", "display_width", "display_height"];
+        let [columns, rows, width_mm, height_mm] = keys.map(|key| self.number(key));
+        let (Some(columns), Some(rows), Some(width_mm), Some(height_mm)) = (columns?, rows?, width_mm?, height_mm?)
+        else {
+            return Ok(None);
+        };
+        let (mut pixels, mut pixel_mm) = ([columns as u32, rows as u32], [width_mm / columns, height_mm / rows]);
+        if self.text("display_orientation") == Some("portrait") {
+            pixels.reverse();
+            pixel_mm.reverse();
+        }
+        Ok(Some(Screen::new(pixels, pixel_mm, quarter_turns)))
     }
 }
 
-/// Checks an archive's settings, and finds its layers. `quarter_turns` is how the machine's screen is mounted.
-pub(crate) fn open(file: impl Read + Seek + Send + 'static, quarter_turns: u32) -> Result<Index> {
-    let mut archive = ZipArchive::new(file)
-        .map_err(|error| format!("the zip archive's directory, at its end, cannot be read ({error})"))?;
-    let (job, printer) = (Ini::of(&mut archive, "config.ini")?, Ini::of(&mut archive, "prusaslicer.ini")?);
-    let mut pixels = [printer.number("display_pixels_x")? as u32, printer.number("display_pixels_y")? as u32];
-    let mut size_mm = [printer.number("display_width")?, printer.number("display_height")?];
-    if printer.get("display_orientation") == Some("portrait") {
-        pixels.reverse();
-        size_mm.reverse();
+/// The images that the firmware prints, in its order: all whose path begins with `jobDir`. Thumbnails among them are
+/// left out, with a fault.
+fn layer_images(
+    archive: &ZipArchive<impl Read + Seek>,
+    job: &Settings,
+    findings: &mut Vec<Finding>,
+) -> Result<Vec<String>> {
+    let stem = job.text("jobDir").ok_or_else(|| format!("{} lacks `jobDir`", job.name))?;
+    let is_printed = |name: &String| name.starts_with(stem) && name.to_ascii_lowercase().ends_with(".png");
+    let printed = archive.file_names().flatten().map(String::from).filter(is_printed);
+    let (thumbnails, mut names): (Vec<_>, Vec<_>) = printed.partition(|name| name.starts_with(THUMBNAILS));
+    if !thumbnails.is_empty() {
+        let text = format!(
+            "the printer takes every image whose path begins with `{stem}` for a layer, the thumbnails too; rename the \
+             job and slice it again"
+        );
+        findings.push(Finding::fault("thumbnails-printed", text));
     }
-    let screen = Screen::new(pixels, [0, 1].map(|axis| size_mm[axis] / f64::from(pixels[axis])), quarter_turns);
-    crate::solid::check_screen(&screen).map_err(|error| format!("prusaslicer.ini: {error}"))?;
-
-    let count = (job.number("numFast")? + job.number("numSlow")?) as usize;
-    ensure!((1..=MOST_LAYERS).contains(&count), "config.ini counts {count} layers, not 1 to {MOST_LAYERS}");
-    let stem = job.text("jobDir")?.to_owned();
-    let name = move |layer: usize| format!("{stem}{layer:05}.png");
-    if let Some(layer) = (0..count).find(|layer| archive.index_for_name(&name(*layer)).is_none()) {
-        layerc_plugin_api::bail!("layer {layer} of {count} is missing: there is no {}", name(layer));
+    names.sort_unstable();
+    let count = (job.number("numFast")?.unwrap_or(0.0) + job.number("numSlow")?.unwrap_or(0.0)).max(1.0) as usize;
+    let name = |layer: usize| format!("{stem}{layer:05}.png");
+    if names.len() < count {
+        let layer = (0..count).find(|layer| names.binary_search(&name(*layer)).is_err()).unwrap_or_default();
+        bail!("layer {layer} of {count} is missing: there is no {}", name(layer));
     }
+    ensure!(names.len() <= MOST_LAYERS, "it has {} layers, and the limit is {MOST_LAYERS}", names.len());
+    Ok(names)
+}
 
-    // The printer reads the height of a layer from config.ini alone. Three layers get the first exposure, which
-    // then fades over `numFade` more.
-    let (thickness_mm, usual_s, first_s) =
-        (job.number("layerHeight")?, job.number("expTime")?, job.number("expTimeFirst")?);
-    let fade = job.number("numFade")? + 1.0;
-    let shown_s = (0..count)
-        .map(|layer| usual_s + (first_s - usual_s) * (1.0 - (layer as f64 - 2.0) / fade).clamp(0.0, 1.0))
-        .collect();
-    let tops_mm = (1..=count).map(|layers| layers as f64 * thickness_mm).collect();
-    let foreign = !job.get("prusaSlicerVersion").is_some_and(|software| software.contains("layerc"));
-
-    let archive = Mutex::new(archive);
-    let mask = move |layer: usize| {
-        let file = entry(&mut archive.lock().unwrap_or_else(PoisonError::into_inner), &name(layer));
-        let mask = file
-            .and_then(|file| Ok(super::png::read(&file, pixels).map_err(|error| format!("{}: {error}", name(layer)))?));
-        Ok(mask.map_err(|error| format!("layer {layer}: {error}"))?)
+/// The top of each of so many layers.
+fn tops_mm(job: &Settings, slicer: Option<&Settings>, count: usize, findings: &mut Vec<Finding>) -> Result<Vec<f64>> {
+    let stated_mm = job.number("layerHeight")?.filter(|mm| *mm > 0.0).unwrap_or(DEFAULT_THICKNESS_MM);
+    let thickness_mm = if stated_mm < THINNEST_MM { DEFAULT_THICKNESS_MM } else { stated_mm };
+    if thickness_mm != stated_mm {
+        let text = format!(
+            "the printer makes layers of {} mm {DEFAULT_THICKNESS_MM} mm thick; slice with {THINNEST_MM} mm or more",
+            short(stated_mm)
+        );
+        findings.push(Finding::fault("wrong-height", text));
+    }
+    // A first layer that the printer makes thicker or thinner than it was sliced shifts all the others alike. So they
+    // are compared at the heights that they were sliced for.
+    let sliced_mm = slicer.map_or(Ok(None), |slicer| slicer.number("initial_layer_height"))?.filter(|mm| *mm > 0.0);
+    let first_mm = match (job.number("layerHeightFirst")?, sliced_mm) {
+        (None, Some(sliced_mm)) if sliced_mm != DEFAULT_THICKNESS_MM => {
+            let text = format!(
+                "the first layer was sliced {} mm thick, but the printer makes it {DEFAULT_THICKNESS_MM} mm, which \
+                 changes the build's height by the difference",
+                short(sliced_mm)
+            );
+            findings.push(Finding::note("first-layer-height", text));
+            sliced_mm
+        }
+        (first_mm, _) => first_mm.unwrap_or(DEFAULT_THICKNESS_MM),
     };
-    Ok(Index { screen, tops_mm, shown_s, foreign, mask: Box::new(mask) })
+    Ok((1..=count).map(|layers| layers as f64 * thickness_mm + (first_mm - thickness_mm)).collect())
+}
+
+/// Checks an archive's settings, and finds its layers. One that does not describe its screen is for the machine's, or
+/// else for the Prusa printer that has its pixels.
+pub(crate) fn open(file: impl Read + Seek + Send + 'static, machine: &Screen) -> Result<Index> {
+    let mut archive =
+        ZipArchive::new(file).map_err(|error| zip_error("the zip archive's directory, at its end,", error))?;
+    let job = match Settings::of(&mut archive, "config.json")? {
+        Some(job) => job,
+        None => Settings::of(&mut archive, "config.ini")?.ok_or_else(|| {
+            unsupported("it is a zip archive without config.ini, so it is of a format that is not read")
+        })?,
+    };
+    let (slicer, mut findings) = (Settings::of(&mut archive, "prusaslicer.ini")?, Vec::new());
+    let names = layer_images(&archive, &job, &mut findings)?;
+    let screen = match slicer.as_ref().map_or(Ok(None), |slicer| slicer.screen(machine.quarter_turns))? {
+        Some(screen) => screen,
+        None => {
+            let pixels =
+                super::png::size(&entry(&mut archive, &names[0])?).map_err(|error| within(&names[0], error))?;
+            let other = SCREENS.into_iter().find(|(known, _)| *known == pixels && pixels != machine.pixels);
+            other.map_or(machine.clone(), |(_, mm)| Screen::new(pixels, [mm; 2], machine.quarter_turns))
+        }
+    };
+    crate::solid::check_screen(&screen)?;
+
+    // The defaults are the firmware's.
+    let (first_s, usual_s) = (job.number("expTimeFirst")?.unwrap_or(35.0), job.number("expTime")?.unwrap_or(8.0));
+    let fade = job.number("numFade")?.unwrap_or(10.0).clamp(2.0, 200.0) - 1.0;
+    let shown_s =
+        (0..names.len()).map(|layer| first_s + (usual_s - first_s) * (layer as f64 / fade).min(1.0)).collect();
+    let tops_mm = tops_mm(&job, slicer.as_ref(), names.len(), &mut findings)?;
+    if job.number("calibrateRegions")?.is_some_and(|regions| regions > 0.0) {
+        let text = "the printer repeats this job's images with several exposures; only one copy, with the shortest, is simulated";
+        findings.push(Finding::note("calibration-job", text));
+    }
+    let foreign = !job.text("prusaSlicerVersion").is_some_and(|software| software.contains("layerc"));
+
+    let (archive, pixels) = (Mutex::new(archive), screen.pixels);
+    let mask = move |layer: usize| {
+        let file = entry(&mut archive.lock().unwrap_or_else(PoisonError::into_inner), &names[layer]);
+        let mask = file.and_then(|file| super::png::read(&file, pixels).map_err(|error| within(&names[layer], error)));
+        mask.map_err(|error| within(format!("layer {layer}"), error))
+    };
+    Ok(Index { screen, tops_mm, shown_s, foreign, findings, mask: Box::new(mask) })
 }

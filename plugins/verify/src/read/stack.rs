@@ -5,7 +5,7 @@ use std::path::{Component, Path};
 
 use layerc_plugin_api::{Result, Screen, bail, ensure};
 
-use super::{Index, MOST_LAYERS, read_bounded};
+use super::index::{Index, MOST_LAYERS, read_bounded, within};
 
 /// A row of the table.
 #[derive(Debug, PartialEq)]
@@ -71,9 +71,9 @@ pub(crate) fn open(path: &Path, screen: Screen) -> Result<Index> {
             ensure!(path.is_file(), "there is no such file");
             super::png::read(&read_bounded(File::open(&path)?)?, pixels)
         };
-        Ok(read().map_err(|error| format!("layer {layer}: {}: {error}", rows[layer].file))?)
+        read().map_err(|error| within(format!("layer {layer}: {}", rows[layer].file), error))
     };
-    Ok(Index { screen, tops_mm, shown_s, foreign: false, mask: Box::new(mask) })
+    Ok(Index { screen, tops_mm, shown_s, foreign: false, findings: Vec::new(), mask: Box::new(mask) })
 }
 
 #[cfg(test)]

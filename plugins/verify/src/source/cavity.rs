@@ -9,7 +9,7 @@ use std::ops::Range;
 use layerc_plugin_api::{Call, Collect, OutputFile, PerLayer, Plan, Port, Result, Section, Stage, ensure};
 
 use super::job_file;
-use crate::read::read_bounded;
+use crate::read::index::read_bounded;
 
 const PATH: &str = "source/cavity.outlines";
 const FORMAT: &[u8] = b"layerc outlines 1\n";
