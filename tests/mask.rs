@@ -1,6 +1,6 @@
 //! Jobs for LCD printers, read back from their files.
 
-use std::io::{Cursor, Read};
+use std::io::{Cursor, Read, Write};
 
 use crate::support::{Sandbox, cuboid, prism, repository, stl, warning_codes};
 
@@ -137,7 +137,9 @@ fn exposure_follows_the_working_curve_once_the_irradiance_is_known() {
 #[test]
 fn layers_that_cannot_cure_or_leave_the_screen_are_named() {
     let sandbox = block();
-    sandbox.run("compile block.stl -m png-stack -o out --as-is --layer-height 1 --set screen_mm=(3,3)").ok();
+    // The block fills the screen's width, and its outline is then moved outwards.
+    let flags = "--as-is --scale 5 --layer-height 1 --set xy_compensation_mm=0.5";
+    sandbox.run(&format!("compile block.stl -m png-stack -o out {flags} {SMALL}")).ok();
     let report = sandbox.report("out");
     assert!(["exposure-limited", "beyond-screen"].iter().all(|code| warning_codes(&report).contains(code)), "{report}");
 }
@@ -170,7 +172,7 @@ fn sl1s_holds_portrait_images_thumbnails_and_a_name_that_reads_back() {
     sandbox.run_with(["compile", "50% ü.stl", "-m", "prusa-sl1s", "-o", "out", "--as-is"]).ok();
     let archive = sandbox.bytes(&format!("out/{}", sandbox.report("out")["files"][0].as_str().unwrap()));
     let config = String::from_utf8(unzip(&archive, "config.ini")).unwrap();
-    for line in ["jobDir = 50___", "numFast = 17", "numSlow = 3", "usedMaterial = 0.008", "printerModel = SL1S"] {
+    for line in ["jobDir = 50___", "numFast = 3", "numSlow = 17", "usedMaterial = 0.008", "printerModel = SL1S"] {
         assert!(config.lines().any(|found| found == line), "no {line} in {config}");
     }
     let (size, pixels) = decode(&unzip(&archive, "50___00019.png"));
@@ -188,7 +190,7 @@ fn adaptive_layers_reach_a_goo_file_and_are_refused_for_sl1s() {
     sandbox.run("compile house.stl -m elegoo-mars-5 -o out --as-is --set max_cusp_mm=0.03").ok();
     let file = sandbox.bytes("out/house.goo");
     let layers = goo_layers(&file);
-    assert_eq!(file[195_445], 1);
+    assert_eq!((file[195_445], warning_codes(&sandbox.report("out")).contains(&"per-layer-settings")), (1, true));
     // The roof's layers are thinner than the walls', and need less light.
     assert!(float(&file, layers[layers.len() - 2] + 10) < float(&file, 195_336));
 }
@@ -222,4 +224,187 @@ fn dimmed_light_gets_longer_times_or_is_refused() {
     sandbox.run("check dim.ron").refused(&["cannot dim"]);
     sandbox.run("verify out").ok();
     sandbox.run("compile block.stl -m prusa-sl1s -o out --as-is --set light_pwm=51").refused(&["cannot dim"]);
+}
+
+#[test]
+fn light_that_the_exposure_alone_sets_back_to_full_power_is_accepted() {
+    let sandbox = block();
+    for machine in ["png-stack", "prusa-sl1s"] {
+        let stages = r#"stages: [(id: "exposure", params: (light_pwm: 255))]"#;
+        sandbox.write("mine.ron", format!(r#"(extends: "{machine}", settings: (light_pwm: 51), {stages})"#));
+        sandbox.run("check mine.ron").ok();
+        sandbox.run("compile block.stl -m mine.ron -o out --as-is").ok();
+        sandbox
+            .run(&format!(
+                "compile block.stl -m {machine} -o out --as-is --set light_pwm=51 --set exposure.light_pwm=255"
+            ))
+            .ok();
+    }
+}
+
+#[test]
+fn tilting_vat_gets_placeholders_for_its_lifts_and_its_own_time() {
+    let sandbox = block();
+    for machine in ["saturn-4-ultra", "saturn-4-ultra-16k", "mars-5-ultra"] {
+        assert_eq!(
+            sandbox.run(&format!("compile block.stl -m elegoo-{machine} -o out --as-is --unit mm")).ok().stderr,
+            ""
+        );
+        let file = sandbox.bytes("out/block.goo");
+        let floats = |at: usize, count: usize| (0..count).map(|k| float(&file, at + 4 * k)).collect::<Vec<_>>();
+        assert_eq!(floats(195_377, 16), [[0.05; 8], [0.0; 8]].concat());
+        for at in goo_layers(&file) {
+            assert_eq!(floats(at + 30, 8), [0.05, 0.05, 0.0, 0.0, 0.05, 0.05, 0.0, 0.0]);
+        }
+        // Exposures of 5 × 30, 5 × 16.25 on average and 10 × 2.5 s; and for each layer 4 s of tilt and 1 s of rest.
+        assert!((sandbox.report("out")["time_s"].as_f64().unwrap() - 356.25).abs() < 0.01);
+        // Both names, the mirror bytes and the flag for each layer's own settings.
+        assert!(file[92..124] == file[124..156] && file[92..].starts_with(b"ELEGOO "));
+        assert_eq!([file[195_318], file[195_319], file[195_445]], [1, 0, 0]);
+    }
+    sandbox.run("compile block.stl -m elegoo-mars-5-ultra -o out --as-is --unit mm --set peel_lift_mm=5").ok();
+    assert_eq!(warning_codes(&sandbox.report("out")), ["lift-ignored"]);
+}
+
+/// A number in the `config.ini` of `out/block.sl1s`.
+fn setting(sandbox: &Sandbox, key: &str) -> f64 {
+    let config = String::from_utf8(unzip(&sandbox.bytes("out/block.sl1s"), "config.ini")).unwrap();
+    config.lines().find_map(|line| line.strip_prefix(&format!("{key} = "))).unwrap().parse().unwrap()
+}
+
+#[test]
+fn prusa_fade_counts_both_its_ends_and_the_estimate_follows_it() {
+    let sandbox = block();
+    // The firmware gives 25, 20.4, 15.8, 11.2, 6.6 and then 2 s, and tilts slowly for 6 + 3 layers.
+    let time_s = 79.0 + 15.0 * 2.0 + 9.0 * 5.0 + 11.0 * 2.5;
+    for (bottom, fade, warnings) in [(1, 4, &[][..]), (3, 2, &["bottom-layers-fixed"])] {
+        let flags = format!("--unit mm --set bottom_layers={bottom} --set fade_layers={fade}");
+        sandbox.run(&format!("compile block.stl -m prusa-sl1s -o out --as-is {flags}")).ok();
+        assert_eq!(["expTimeFirst", "numFade", "printTime"].map(|key| setting(&sandbox, key)), [25.0, 6.0, time_s]);
+        assert_eq!(warning_codes(&sandbox.report("out")), warnings);
+    }
+    let flags = "--set bottom_layers=0 --set fade_layers=0 --layer-height 0.1 --set exposure_s=3";
+    sandbox.run(&format!("compile block.stl -m prusa-sl1s -o out --as-is {flags}")).ok();
+    assert_eq!(["expTimeFirst", "numFade", "layerHeightFirst"].map(|key| setting(&sandbox, key)), [3.0, 2.0, 0.1]);
+}
+
+#[test]
+fn no_thumbnail_begins_with_the_jobs_name() {
+    let sandbox = block();
+    for name in ["t", "thumb", "thumbnail"] {
+        sandbox.write(&format!("{name}.stl"), sandbox.bytes("block.stl"));
+        sandbox.run(&format!("compile {name}.stl -m prusa-sl1 -o out --as-is")).ok();
+        let file = sandbox.bytes(&format!("out/{name}.sl1"));
+        let config = String::from_utf8(unzip(&file, "config.ini")).unwrap();
+        let stem = config.lines().find_map(|line| line.strip_prefix("jobDir = ")).unwrap();
+        let archive = zip::ZipArchive::new(Cursor::new(file)).unwrap();
+        assert_eq!(archive.file_names().flatten().filter(|path| path.starts_with(stem)).count(), 20);
+    }
+}
+
+#[test]
+fn settings_that_cannot_work_are_refused_by_check_and_compile_alike() {
+    let sandbox = block();
+    for (machine, setting, cause) in [
+        ("elegoo-mars-5", "build_volume_mm: (150, 80, 150)", "beyond the 143.4 × 89.6 mm screen"),
+        ("prusa-sl1s", "build_volume_mm: (81, 128, 150)", "beyond the 128 × 81 mm screen"),
+        ("png-stack", "screen_mm: (96, 54)", "beyond the 96 × 54 mm screen"),
+        ("elegoo-mars-4", "peel_lift_mm: 0", "raise peel_lift_mm"),
+        ("png-stack", "bottom_peel_lift_mm: 0.05", "raise bottom_peel_lift_mm"),
+        ("prusa-sl1", "layer_height_mm: 0.009", "0.01 mm or more"),
+        ("prusa-sl1", "fade_layers: 199", "at most 199"),
+    ] {
+        sandbox.write("mine.ron", format!(r#"(extends: "{machine}", settings: ({setting}))"#));
+        sandbox.run("check mine.ron").refused(&[cause]);
+        sandbox.run("compile block.stl -m mine.ron -o out").refused(&[cause]);
+    }
+}
+
+#[test]
+fn exposure_far_from_the_presets_gets_a_warning_however_it_is_given() {
+    let sandbox = block();
+    for (setting, warns) in [
+        ("exposure_s: 25", true),
+        ("exposure_s: 0.25", true),
+        ("reference_exposure_s: 25", true),
+        ("irradiance_mw_cm2: 0.28", true),
+        ("bottom_exposure_s: 300", true),
+        ("exposure_s: 6", false),
+        ("layer_height_mm: 0.3", false),
+        ("exposure_s: 12.5, light_pwm: 51, bottom_exposure_s: 120", false),
+        ("exposure_s: 25, typical_exposure_s: 20", false),
+    ] {
+        sandbox.write("mine.ron", format!(r#"(extends: "elegoo-mars-5", settings: ({setting}))"#));
+        assert_eq!(sandbox.run("check mine.ron").ok().stderr.contains("typical"), warns, "{setting}");
+        sandbox.run("compile block.stl -m mine.ron -o out --as-is").ok();
+        assert_eq!(warning_codes(&sandbox.report("out")).contains(&"exposure-unusual"), warns, "{setting}");
+    }
+}
+
+/// The codes of what `verify` finds in a file that is meant to build the block.
+#[track_caller]
+fn findings(sandbox: &Sandbox, file: &str, machine: &str, status: i32) -> Vec<String> {
+    let run = sandbox.run(&format!("verify {file} --model block.stl -m {machine} --json"));
+    assert_eq!(run.status, status, "{}{}", run.stdout, run.stderr);
+    let verdict: serde_json::Value = serde_json::from_str(&run.stdout).unwrap();
+    verdict["findings"].as_array().unwrap().iter().map(|finding| finding["code"].as_str().unwrap().into()).collect()
+}
+
+#[test]
+fn goo_may_begin_with_a_dummy_layer_and_expose_a_layer_twice() {
+    let sandbox = block();
+    sandbox.run("compile block.stl -m elegoo-mars-5 -o out --as-is").ok();
+    let file = sandbox.bytes("out/block.goo");
+    let starts = [goo_layers(&file), vec![file.len() - 11]].concat();
+    let layer = |index: usize| file[starts[index]..starts[index + 1]].to_vec();
+    let changed = |index: usize, z_mm: f32, time_s: f32| {
+        [&layer(index)[..6], &z_mm.to_be_bytes(), &time_s.to_be_bytes(), &layer(index)[14..]].concat()
+    };
+    let with = |index: usize, instead: &[Vec<u8>]| {
+        let mut edited = [&file[..starts[index]], &instead.concat(), &file[starts[index + 1]..]].concat();
+        edited[195_310..195_314].copy_from_slice(&(19 + instead.len() as u32).to_be_bytes());
+        sandbox.write("edited.goo", edited)
+    };
+    let dummy = with(0, &[changed(0, 0.001, 0.01), layer(0)]);
+    assert_eq!(findings(dummy, "edited.goo", "elegoo-mars-5", 0), ["dummy-layer"]);
+    // Half the time does not bond a layer, and twice that does.
+    let half = changed(15, 0.8, 1.25);
+    assert!(
+        findings(with(15, std::slice::from_ref(&half)), "edited.goo", "elegoo-mars-5", 1)
+            .contains(&"underexposed".into())
+    );
+    assert_eq!(findings(with(15, &[half.clone(), half]), "edited.goo", "elegoo-mars-5", 0), ["several-exposures"]);
+
+    for (start, cause) in [(b"V5.1", "version 5.1"), (b"PK\x03\x04", "a format that is not read")] {
+        sandbox.write("other.goo", [start, &file[4..]].concat());
+        let run = sandbox.run("verify other.goo --model block.stl -m elegoo-mars-5").refused(&[cause]);
+        assert!(!run.stderr.contains("corrupt"), "{}", run.stderr);
+    }
+}
+
+#[test]
+fn sl1_is_read_as_the_firmware_reads_it_without_the_slicers_settings() {
+    let sandbox = block();
+    sandbox.run("compile block.stl -m prusa-sl1 -o out --as-is").ok();
+    let image = unzip(&sandbox.bytes("out/block.sl1"), "block00000.png");
+    let bare = |name: &str, config: &str| {
+        let mut archive = zip::ZipWriter::new(Cursor::new(Vec::new()));
+        let paths = (0..20).map(|layer| format!("tile{layer:05}.png")).chain(["thumbnail/small.png".into()]);
+        for (path, bytes) in paths.map(|path| (path, &image[..])).chain([(name.into(), config.as_bytes())]) {
+            archive.start_file(path, zip::write::SimpleFileOptions::default()).unwrap();
+            archive.write_all(bytes).unwrap();
+        }
+        sandbox.write("bare.sl1", archive.finish().unwrap().into_inner())
+    };
+    let config = "jobDir = tile\nexpTime = 6\nlayerHeight = 0.05\n";
+    assert_eq!(findings(bare("config.ini", config), "bare.sl1", "prusa-sl1", 0), ["exposure-assumed"]);
+    assert!(findings(&sandbox, "bare.sl1", "prusa-sl1s", 1).contains(&"wrong-screen".into()));
+    findings(bare("config.json", r#"{"jobDir": "tile", "expTime": 6}"#), "bare.sl1", "prusa-sl1", 0);
+    for (from, to, code) in [("tile", "t", "thumbnails-printed"), ("0.05", "0.005", "wrong-height")] {
+        assert!(
+            findings(bare("config.ini", &config.replace(from, to)), "bare.sl1", "prusa-sl1", 1).contains(&code.into())
+        );
+    }
+    let run = bare("plate.json", "{}").run("verify bare.sl1 --model block.stl -m prusa-sl1").refused(&["not read"]);
+    assert!(!run.stderr.contains("corrupt"), "{}", run.stderr);
 }

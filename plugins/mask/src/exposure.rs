@@ -1,7 +1,7 @@
 //! How long each mask is shown.
 
 use layerc_cure::WorkingCurve;
-use layerc_plugin_api::{Buffer, Call, Plan, Port, Result, Stage, Whole, data, params};
+use layerc_plugin_api::{Buffer, Call, Plan, Port, Result, Stage, Whole, data, ensure, params};
 use layerc_text::short;
 
 data! {
@@ -27,6 +27,24 @@ impl Schedule {
     pub(crate) fn power(&self) -> f64 {
         power(self.light_pwm.unwrap_or(FULL_PWM))
     }
+
+    /// Whether a printer can work every time out from the bottom and the ordinary one, to the millisecond.
+    pub(crate) fn is_regular(&self) -> bool {
+        let bottom = Bottom { bottom_layers: self.bottom_layers, fade_layers: self.fade_layers };
+        let regular_s = |layer| self.exposure_s + (self.bottom_exposure_s - self.exposure_s) * bottom.share(layer);
+        self.exposures_s.iter().enumerate().all(|(layer, time_s)| (time_s - regular_s(layer)).abs() < 1e-3)
+    }
+}
+
+/// The input `schedule`, if it is for these layers.
+pub(crate) fn schedule_for(call: &Call, plan: &Plan) -> Result<Schedule> {
+    let schedule: Schedule = call.input("schedule")?;
+    let (times, planned, masks) = (schedule.exposures_s.len(), plan.layer_count(), call.layer_count());
+    ensure!(
+        times == masks && planned == masks,
+        "there are {masks} masks, {planned} planned layers and {times} exposure times; give their stages the same plan"
+    );
+    Ok(schedule)
 }
 
 pub(crate) const FULL_PWM: u32 = 255;
@@ -48,8 +66,8 @@ params! {
 impl Bottom {
     /// How far a layer's time lies from the ordinary one towards the bottom one, from 0 to 1.
     fn share(&self, layer: usize) -> f64 {
-        let left = f64::from(self.bottom_layers + self.fade_layers) - layer as f64;
-        (left / f64::from(self.fade_layers + 1)).clamp(0.0, 1.0)
+        let left = f64::from(self.bottom_layers) + f64::from(self.fade_layers) - layer as f64;
+        (left / (f64::from(self.fade_layers) + 1.0)).clamp(0.0, 1.0)
     }
 }
 
@@ -91,8 +109,18 @@ params! {
         max_exposure_s: f64 = 120, 0.01..=3600.0;
         /// The time of the bottom layers: at full power, unless `exposure_s` is given too. They never get less than an ordinary layer.
         bottom_exposure_s: f64 = 30, 0.01..=3600.0;
+        /// What resins usually need on this printer for 0.05 mm, at full power. A time far from it gets a warning.
+        typical_exposure_s: Option<f64>, 0.01..=3600.0;
+        /// The same for the bottom layers.
+        typical_bottom_exposure_s: Option<f64>, 0.01..=3600.0;
     }
 }
+
+/// The thickness that `typical_exposure_s` is for.
+const TYPICAL_LAYER_MM: f64 = 0.05;
+/// How many times longer or shorter than the typical time is far from it. It leaves room for slow and fast resins, and
+/// catches a slipped decimal point.
+const FAR_RATIO: f64 = 4.0;
 
 impl Params {
     /// The irradiance of a white pixel at the power that is set.
@@ -129,6 +157,42 @@ impl Params {
 
     fn longest_s(&self) -> f64 {
         self.max_exposure_s.max(self.exposure_s.unwrap_or(0.0))
+    }
+
+    /// A warning for each time whose light is far from what is typical for the printer, whichever rule gave it.
+    fn unusual_times(&self) -> Vec<String> {
+        let (thickness_mm, power) = (self.layer_height_mm.unwrap_or(TYPICAL_LAYER_MM), power(self.light_pwm));
+        let scaled_s =
+            |time_s: f64, for_mm: f64| time_s / power / self.light.curve().transmission(thickness_mm - for_mm);
+        // Where no time is known to be typical, the reference can still judge a time that is given outright.
+        let reference_s = self.exposure_s.map(|_| scaled_s(self.reference_exposure_s, self.reference_layer_mm));
+        let typical_s = self.typical_exposure_s.map(|time_s| scaled_s(time_s, TYPICAL_LAYER_MM)).or(reference_s);
+        let typical_bottom_s = self.typical_bottom_exposure_s.filter(|_| self.bottom.bottom_layers > 0);
+        let source = match (self.exposure_s, self.light.irradiance_mw_cm2) {
+            (Some(_), _) => "exposure_s",
+            (None, Some(_)) => "irradiance_mw_cm2 and the resin's working curve",
+            (None, None) => "reference_exposure_s",
+        };
+        let warning = |what: &str, time_s: f64, typical_s: Option<f64>, source: &str, limit: &str| {
+            let typical_s = typical_s.filter(|typical_s| (time_s / typical_s).max(typical_s / time_s) > FAR_RATIO)?;
+            let [time, typical] = [time_s, typical_s].map(|time_s| short(whole_ms(time_s)));
+            Some(format!(
+                "the exposure of {what} comes to {time} s, far from the {typical} s that is typical for this printer; \
+                 check {source}, or set {limit} if it is meant"
+            ))
+        };
+        let layer = format!("a {} mm layer", short(thickness_mm));
+        let warnings = [
+            warning(&layer, self.needed_s(thickness_mm).0, typical_s, source, "typical_exposure_s"),
+            warning(
+                "a bottom layer",
+                self.needed_bottom_s(),
+                typical_bottom_s.map(|time_s| time_s / power),
+                "bottom_exposure_s",
+                "typical_bottom_exposure_s",
+            ),
+        ];
+        warnings.into_iter().flatten().collect()
     }
 
     fn schedule(&self, plan: &Plan) -> Schedule {
@@ -168,6 +232,11 @@ impl Stage for MaskExposure {
     const INPUTS: &[Port] = &[Port::whole::<Plan>("plan", "Where the layers lie.")];
     const OUTPUTS: &[Port] = &[Port::whole::<Schedule>("schedule", "The times.")];
     type Params = Params;
+
+    fn check(params: &Params, call: &Call) -> Result<()> {
+        params.unusual_times().into_iter().for_each(|text| call.warn("exposure-unusual", text));
+        Ok(())
+    }
 }
 
 impl Whole for MaskExposure {
@@ -227,6 +296,8 @@ mod tests {
             reference_layer_mm: 0.05,
             max_exposure_s: 120.0,
             bottom_exposure_s: 30.0,
+            typical_exposure_s: None,
+            typical_bottom_exposure_s: None,
         }
     }
 
@@ -234,6 +305,8 @@ mod tests {
     fn fade_steps_evenly_from_the_bottom_time() {
         let schedule = params(None).schedule(&Plan::uniform(0.05, 7));
         assert_eq!(*schedule.exposures_s, [30.0, 30.0, 23.0, 16.0, 9.0, 2.0, 2.0]);
+        assert!(schedule.is_regular());
+        assert!(!Schedule { fade_layers: 2, ..schedule }.is_regular());
     }
 
     #[test]

@@ -3,8 +3,7 @@
 use layerc_cure::WorkingCurve;
 use layerc_plugin_api::{Call, Mask, PerLayer, Plan, Port, Result, Stage, ensure, params};
 
-use crate::exposure::{Light, Schedule};
-use crate::write::schedule_for;
+use crate::exposure::{Light, Schedule, schedule_for};
 
 /// The grey of a pixel of this coverage, where white gives `white_mj_cm2`.
 ///

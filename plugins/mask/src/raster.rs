@@ -16,6 +16,15 @@ params! {
         quarter_turns: u32 = 0, 0..=3;
         /// Whether a pixel's grey is the share of it that the solid covers. If not, it is lit where its centre is solid.
         antialias: bool = true;
+        /// The machine's room. Its width and depth must lie within the screen.
+        build_volume_mm: Option<[f64; 3]>, 0.001..=100_000.0 => Borrowed;
+    }
+}
+
+impl Params {
+    /// How far from the centre an outline may lie along x and y: to the screen's edge, and half a pixel for rounding.
+    fn reach_mm(&self) -> [f64; 2] {
+        [0, 1].map(|axis| self.screen_mm[axis] / 2.0 * (1.0 + 1.0 / f64::from(self.pixels[axis])))
     }
 }
 
@@ -31,6 +40,20 @@ impl Stage for Raster {
     const INPUTS: &[Port] = &[Port::layers::<Section>("sections", "The outlines. They may overlap.")];
     const OUTPUTS: &[Port] = &[Port::layers::<Mask>("masks", "The images, with the screen in their header.")];
     type Params = Params;
+
+    fn check(params: &Params, _: &Call) -> Result<()> {
+        let Some([width_mm, depth_mm, _]) = params.build_volume_mm else { return Ok(()) };
+        let ([most_width_mm, most_depth_mm], [screen_width, screen_depth]) =
+            (params.reach_mm().map(|mm| 2.0 * mm), params.screen_mm.map(short));
+        ensure!(
+            width_mm <= most_width_mm && depth_mm <= most_depth_mm,
+            "the build volume of {} × {} mm reaches beyond the {screen_width} × {screen_depth} mm screen, where nothing \
+             cures; keep build_volume_mm within screen_mm",
+            short(width_mm),
+            short(depth_mm)
+        );
+        Ok(())
+    }
 }
 
 impl Collect for Raster {
@@ -54,8 +77,7 @@ impl Collect for Raster {
         let section: Section = call.layer("sections", layer)?;
         let coverage = if self.params.antialias { Coverage::Area } else { Coverage::Centre };
         call.emit("masks", rasterise(&section, &self.screen, coverage));
-        let Params { pixels, screen_mm, .. } = self.params;
-        let reach_mm = [0, 1].map(|axis| screen_mm[axis] / 2.0 * (1.0 + 1.0 / f64::from(pixels[axis])));
+        let reach_mm = self.params.reach_mm();
         Ok(section.points.iter().copied().find(|[x, y]| (x.abs() > reach_mm[0]) | (y.abs() > reach_mm[1])))
     }
 

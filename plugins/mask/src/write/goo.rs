@@ -6,7 +6,8 @@ use layerc_plugin_api::{Call, Collect, Mask, OutputFile, Port, Result, Stage, pa
 use layerc_simd::vectorised;
 use layerc_text::ascii_line;
 
-use super::{MASKS, PICTURE, Peel, Resin, SCHEDULE, Stack, Usage};
+use super::motion::Motion;
+use super::{MASKS, PICTURE, Resin, SCHEDULE, Stack, Usage};
 use crate::exposure::{FULL_PWM, thickest_mm};
 use crate::picture::Picture;
 
@@ -89,7 +90,7 @@ fn put_text(out: &mut Vec<u8>, text: &str, size: usize) {
 
 params! {
     pub(crate) struct Params {
-        ..peel: Peel;
+        ..motion: Motion;
         ..resin: Resin;
         /// The printer's name in the file. Some printers refuse a file that names another.
         printer_model: String = "ELEGOO";
@@ -125,11 +126,11 @@ impl Goo {
     }
 
     fn header(&self, machine: &str, progress: &Progress) -> Vec<u8> {
-        let (Params { peel, resin, printer_model, .. }, Stack { plan, screen, schedule, .. }) =
+        let (Params { motion, resin, printer_model, .. }, Stack { plan, screen, schedule, .. }) =
             (&self.params, &self.stack);
-        let (usage, [bottom, usual]) = (&progress.usage, [true, false].map(|bottom| peel.cycle(bottom)));
+        let (usage, [bottom, usual]) = (&progress.usage, [true, false].map(|bottom| motion.cycle(bottom)));
         let mut out = [b"V3.0", MAGIC].concat();
-        let texts = ["layerc", "", "1980-01-01 00:00:00", printer_model, "Default", machine];
+        let texts = ["layerc", "", "1980-01-01 00:00:00", printer_model, printer_model, machine];
         texts.into_iter().zip([32, 24, 24, 32, 32, 32]).for_each(|(text, size)| put_text(&mut out, text, size));
         // The levels of anti-aliasing, grey and blur.
         out.extend([0, if progress.has_greys { 8 } else { 1 }, 0, 0, 0, 0]);
@@ -139,8 +140,8 @@ impl Goo {
         }
         out.extend((plan.layer_count() as u32).to_be_bytes());
         out.extend(screen.pixels.map(|count| (count as u16).to_be_bytes()).as_flattened());
-        // The images are mirrored already.
-        out.extend([0, 0]);
+        // Mirrored in x and not in y. A vendor's file says so of images that lie as ours do.
+        out.extend([1, 0]);
         put_floats(&mut out, &self.stack.image_mm());
         put_floats(&mut out, &[self.params.build_volume_mm[2], thickest_mm(plan), schedule.exposure_s]);
         // Waits, instead of a light-off delay.
@@ -153,8 +154,7 @@ impl Goo {
         // The moves have no second stage.
         put_floats(&mut out, &[0.0; 8]);
         out.extend([self.pwm(); 2].as_flattened());
-        // Whether the printer must follow each layer's own settings.
-        out.push(plan.uniform_thickness_mm().is_none().into());
+        out.push(self.stack.needs_own_settings().into());
         out.extend((usage.time_s.round() as u32).to_be_bytes());
         put_floats(&mut out, &[usage.volume_mm3, usage.weight_g(resin), usage.cost(resin)]);
         put_text(&mut out, &self.params.currency, 8);
@@ -167,7 +167,7 @@ impl Goo {
 
     #[inline(always)]
     fn encode(&self, layer: usize, mask: &Mask) -> Vec<u8> {
-        let cycle = self.params.peel.cycle(self.stack.is_bottom(layer));
+        let cycle = self.params.motion.cycle(self.stack.is_bottom(layer));
         let (top_mm, exposure_s) = (self.stack.plan.top_mm(layer), self.stack.schedule.exposures_s[layer]);
         let mut out = Vec::with_capacity(100 + 5 * mask.greys.len() / 2);
         // No pause, and the height at which one would wait.
@@ -195,6 +195,10 @@ impl Stage for Goo {
     const INPUTS: &[Port] = &[MASKS, SCHEDULE, PICTURE];
     const OUTPUTS: &[Port] = &[];
     type Params = Params;
+
+    fn check(params: &Params, call: &Call) -> Result<()> {
+        params.motion.check(call)
+    }
 }
 
 impl Collect for Goo {
@@ -203,6 +207,11 @@ impl Collect for Goo {
 
     fn begin(params: Params, call: &Call) -> Result<(Goo, Progress)> {
         let stack = Stack::of(call)?;
+        if stack.needs_own_settings() {
+            let text = "the layers differ in thickness or time, so the file tells the printer to follow each layer's own \
+                settings, which has frozen a Saturn 4; try a short job first, or keep the layers alike with --layer-height";
+            call.warn("per-layer-settings", text);
+        }
         let mut file = call.create_file(&format!("{}.goo", stack.name))?;
         // The header holds the job's totals, so it is written last.
         file.seek_relative(HEADER_BYTES.into())?;
@@ -221,7 +230,7 @@ impl Collect for Goo {
     }
 
     fn collect(&self, _: &Call, progress: &mut Progress, layer: usize, encoded: Encoded) -> Result<()> {
-        let change_s = self.params.peel.cycle(self.stack.is_bottom(layer)).time_s();
+        let change_s = self.params.motion.cycle(self.stack.is_bottom(layer)).time_s;
         self.stack.count(&mut progress.usage, layer, encoded.area_mm2, change_s);
         progress.has_greys |= encoded.has_greys;
         Ok(progress.file.write_all(&encoded.bytes)?)

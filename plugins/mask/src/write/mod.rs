@@ -1,6 +1,7 @@
 //! The backends, and what they share: their inputs, the plate's motion and the resin that a job uses.
 
 mod goo;
+mod motion;
 mod png_stack;
 mod sl1;
 
@@ -9,23 +10,12 @@ use layerc_plugin_api::{Call, Mask, Plan, Port, Result, Screen, ensure, params};
 pub(crate) use png_stack::PngStack;
 pub(crate) use sl1::Sl1;
 
-use crate::exposure::Schedule;
+use crate::exposure::{Schedule, schedule_for};
 use crate::picture::Picture;
 
 const MASKS: Port = Port::layers::<Mask>("masks", "The image of each layer.");
 const SCHEDULE: Port = Port::whole::<Schedule>("schedule", "The time of each layer.");
 const PICTURE: Port = Port::whole::<Picture>("picture", "What the printer's display shows of the job.").optional();
-
-/// The input `schedule`, if it is for these layers.
-pub(crate) fn schedule_for(call: &Call, plan: &Plan) -> Result<Schedule> {
-    let schedule: Schedule = call.input("schedule")?;
-    let (times, planned, masks) = (schedule.exposures_s.len(), plan.layer_count(), call.layer_count());
-    ensure!(
-        times == masks && planned == masks,
-        "there are {masks} masks, {planned} planned layers and {times} exposure times; give their stages the same plan"
-    );
-    Ok(schedule)
-}
 
 /// What a backend knows before the first layer.
 struct Stack {
@@ -40,7 +30,7 @@ const UNDIMMED: &str = "this format cannot dim the light; leave light_pwm at 255
 params! {
     /// What lets a format that cannot dim the light say so before any work.
     pub(crate) struct FullPower {
-        /// The light's power, which this format cannot lower. It must be 255.
+        /// The light's power, which this format cannot lower. It must be 255. Let this stage inherit it from `mask-exposure`.
         light_pwm: u32 = 255, 1..=255 => Borrowed;
     }
 }
@@ -93,6 +83,11 @@ impl Stack {
         usage.time_s += self.schedule.exposures_s[layer] + change_s;
     }
 
+    /// Whether the printer must follow each layer's own settings, since those of the whole job do not describe it.
+    fn needs_own_settings(&self) -> bool {
+        self.plan.uniform_thickness_mm().is_none() || !self.schedule.is_regular()
+    }
+
     fn is_bottom(&self, layer: usize) -> bool {
         layer < self.schedule.bottom_layers as usize
     }
@@ -133,59 +128,5 @@ impl Usage {
         call.report_job("resin_ml", self.volume_ml());
         call.report_job("resin_g", self.weight_g(resin));
         call.report_job("resin_cost", self.cost(resin));
-    }
-}
-
-params! {
-    /// How the plate peels each layer off the film.
-    pub(crate) struct Peel {
-        /// How far the plate rises after a layer.
-        peel_lift_mm: f64 = 7, 0.0..=100.0;
-        /// How fast it rises.
-        lift_speed_mm_min: f64 = 70, 1.0..=10_000.0;
-        /// How fast it comes back.
-        retract_speed_mm_min: f64 = 210, 1.0..=10_000.0;
-        /// How far it rises after a bottom layer, if not as far as after the others.
-        bottom_peel_lift_mm: Option<f64>, 0.0..=100.0;
-        /// How fast it rises after a bottom layer, if not as fast as after the others.
-        bottom_lift_speed_mm_min: Option<f64>, 1.0..=10_000.0;
-        /// How fast it comes back after a bottom layer, if not as fast as after the others.
-        bottom_retract_speed_mm_min: Option<f64>, 1.0..=10_000.0;
-        /// The rest between the exposure and the lift.
-        wait_before_lift_s: f64 = 0, 0.0..=600.0;
-        /// The rest at the top of the lift.
-        wait_after_lift_s: f64 = 0, 0.0..=600.0;
-        /// The rest before the exposure, in which the resin settles.
-        wait_after_retract_s: f64 = 1, 0.0..=600.0;
-        /// That rest for a bottom layer, if it is not that of the others.
-        bottom_wait_after_retract_s: Option<f64>, 0.0..=600.0;
-    }
-}
-
-/// The plate's motion after one layer.
-struct Cycle {
-    lift_mm: f64,
-    lift_mm_min: f64,
-    retract_mm_min: f64,
-    /// Before the lift, after it, and after the retraction.
-    waits_s: [f64; 3],
-}
-
-impl Peel {
-    fn cycle(&self, bottom: bool) -> Cycle {
-        let either = |own: Option<f64>, usual: f64| own.filter(|_| bottom).unwrap_or(usual);
-        let settle_s = either(self.bottom_wait_after_retract_s, self.wait_after_retract_s);
-        Cycle {
-            lift_mm: either(self.bottom_peel_lift_mm, self.peel_lift_mm),
-            lift_mm_min: either(self.bottom_lift_speed_mm_min, self.lift_speed_mm_min),
-            retract_mm_min: either(self.bottom_retract_speed_mm_min, self.retract_speed_mm_min),
-            waits_s: [self.wait_before_lift_s, self.wait_after_lift_s, settle_s],
-        }
-    }
-}
-
-impl Cycle {
-    fn time_s(&self) -> f64 {
-        60.0 * (self.lift_mm / self.lift_mm_min + self.lift_mm / self.retract_mm_min) + self.waits_s.iter().sum::<f64>()
     }
 }

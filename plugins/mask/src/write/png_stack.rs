@@ -6,11 +6,12 @@ use layerc_plugin_api::{Call, Collect, OutputFile, Port, Result, Stage, params};
 use layerc_runs::Depth;
 use layerc_text::push_fixed;
 
-use super::{FullPower, MASKS, Peel, Resin, SCHEDULE, Stack, Usage};
+use super::motion::Motion;
+use super::{FullPower, MASKS, Resin, SCHEDULE, Stack, Usage};
 
 params! {
     pub(crate) struct Params {
-        ..peel: Peel;
+        ..motion: Motion;
         ..resin: Resin;
         ..power: FullPower;
         /// Whether the images have one bit a pixel, white from grey 128 up, instead of eight.
@@ -30,7 +31,8 @@ impl Stage for PngStack {
     const OUTPUTS: &[Port] = &[];
     type Params = Params;
 
-    fn check(params: &Params, _: &Call) -> Result<()> {
+    fn check(params: &Params, call: &Call) -> Result<()> {
+        params.motion.check(call)?;
         params.power.check()
     }
 }
@@ -55,7 +57,7 @@ impl Collect for PngStack {
 
     fn collect(&self, call: &Call, total: &mut Self::Total, layer: usize, (png, area_mm2): Self::Carry) -> Result<()> {
         let ((table, usage), path) = (total, format!("layers/{layer:05}.png"));
-        self.stack.count(usage, layer, area_mm2, self.params.peel.cycle(self.stack.is_bottom(layer)).time_s());
+        self.stack.count(usage, layer, area_mm2, self.params.motion.cycle(self.stack.is_bottom(layer)).time_s);
         call.write_file(&path, png)?;
         let mut row = path.into_bytes();
         for number in [self.stack.plan.top_mm(layer), self.stack.schedule.exposures_s[layer]] {

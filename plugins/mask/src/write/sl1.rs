@@ -1,8 +1,10 @@
 //! Writes Prusa's `.sl1` and `.sl1s`: a zip file of settings, thumbnails and a PNG for each layer.
 
+use std::ops::RangeInclusive;
+
 use layerc_plugin_api::{Call, Collect, OutputFile, Port, Result, Stage, choice, ensure, params};
 use layerc_runs::Depth;
-use layerc_text::{ascii_line, push_fixed};
+use layerc_text::{ascii_line, push_fixed, short};
 use zip::write::{PreparedZipFile, SimpleFileOptions};
 use zip::{CompressionMethod, ZipWriter};
 
@@ -10,8 +12,19 @@ use super::{FullPower, MASKS, PICTURE, Resin, SCHEDULE, Stack, Usage};
 use crate::exposure::thickest_mm;
 use crate::picture::Picture;
 
-/// The firmware gives so many layers the first exposure, whatever the file says.
-const BOTTOM_LAYERS: u32 = 3;
+/// The firmware keeps `numFade` within this range.
+const FADE_LAYERS: RangeInclusive<u32> = 2..=200;
+/// It takes a thinner layer for one of the default thickness.
+const THINNEST_MM: f64 = 0.01;
+/// That thickness. The first layer has it too, unless `layerHeightFirst` gives another.
+const DEFAULT_THICKNESS_MM: f64 = 0.05;
+/// It tilts slowly for so many layers after the fade, and for this height after a large layer.
+const SLOW_LAYERS_AFTER_FADE: u32 = 3;
+const SLOW_HEIGHT_MM: f64 = 1.0;
+/// It sorts the images by name, so their numbers must all have five digits.
+const MOST_IMAGES: usize = 100_000;
+/// It prints every image whose path begins with `jobDir`, even in this folder.
+const THUMBNAILS: &str = "thumbnail/";
 /// A blank PNG takes a byte for every 1032 pixels, and those bytes repeat. Where they are much of a file, it pays to
 /// compress it again.
 const SPARSE_PIXELS_PER_BYTE: usize = 320;
@@ -34,20 +47,66 @@ params! {
         build_volume_mm: [f64; 3] = (128, 81, 150), 0.001..=100_000.0;
         /// For the estimate: the time that the vat takes to tilt after a small layer.
         fast_tilt_s: f64 = 2.5, 0.0..=600.0;
-        /// For the estimate: the time that it takes after a large layer or a bottom layer.
+        /// For the estimate: the time that it takes after one of the first layers, and for 1 mm from a large one.
         slow_tilt_s: f64 = 5, 0.0..=600.0;
         /// For the estimate: the share of the screen above which a layer is large.
         slow_tilt_area_percent: f64 = 45, 0.0..=100.0;
         /// Adaptive layers, which this format cannot hold. It must be unset.
         max_cusp_mm: Option<f64>, 0.0..=1000.0;
+        /// The thickness of a layer. The printer takes none under 0.01 mm.
+        layer_height_mm: Option<f64>, 0.0001..=1000.0 => Borrowed;
+        /// How many layers are to get the bottom exposure. The printer gives it to one, and fades over the others.
+        bottom_layers: u32 = 1, 0..=1000 => Borrowed;
+        /// How many layers then step down. With the bottom layers, they may be 199.
+        fade_layers: u32 = 0, 0..=1000 => Borrowed;
     }
+}
+
+fn check_thickness(thickness_mm: f64) -> Result<()> {
+    ensure!(
+        thickness_mm >= THINNEST_MM - 1e-9,
+        "the printer would make layers of {} mm {DEFAULT_THICKNESS_MM} mm thick; use a layer height of {THINNEST_MM} mm or more",
+        short(thickness_mm)
+    );
+    Ok(())
+}
+
+/// The firmware's exposures: they fall evenly from the first layer's to the ordinary one.
+struct Fade {
+    first_s: f64,
+    usual_s: f64,
+    /// `numFade`, which counts the first layer and the first ordinary one.
+    layers: u32,
+}
+
+impl Fade {
+    /// The `numFade` with which the ordinary layers begin where they are meant to.
+    fn layers_for(bottom_layers: u32, fade_layers: u32) -> Result<u32> {
+        let longer = bottom_layers.saturating_add(fade_layers);
+        ensure!(
+            longer < *FADE_LAYERS.end(),
+            "bottom_layers and fade_layers come to {longer}, but the printer fades over at most {}; lower fade_layers",
+            FADE_LAYERS.end() - 1
+        );
+        Ok((longer + 1).max(*FADE_LAYERS.start()))
+    }
+
+    fn time_s(&self, layer: usize) -> f64 {
+        self.first_s + (self.usual_s - self.first_s) * (layer as f64 / f64::from(self.layers - 1)).min(1.0)
+    }
+}
+
+/// A stem for the images' names that reads back the same from an INI file, and that no thumbnail's path begins with.
+fn stem(name: &str) -> String {
+    let stem = name.replace(|c: char| !c.is_ascii_alphanumeric() && c != '-', "_");
+    if THUMBNAILS.starts_with(&stem) { stem + "_" } else { stem }
 }
 
 pub(crate) struct Sl1 {
     params: Params,
     stack: Stack,
     picture: Picture,
-    /// The stem of the images' names, which must read back the same from an INI file.
+    fade: Fade,
     stem: String,
 }
 
@@ -55,6 +114,8 @@ pub(crate) struct Progress {
     archive: ZipWriter<OutputFile>,
     usage: Usage,
     slow_layers: usize,
+    /// The top of the last large layer.
+    large_mm: Option<f64>,
 }
 
 /// A file of the archive. It holds no clock time, and no mark of the operating system.
@@ -66,7 +127,7 @@ fn entry(name: &str, bytes: &[u8], deflated: bool) -> Result<PreparedZipFile> {
 
 /// The lines of an INI file, in the order of their keys.
 fn ini(texts: &[(&str, &str)], numbers: &[(&str, f64)]) -> Vec<u8> {
-    let text_line = |(key, text): &(&str, &str)| format!("{key} = {}\n", ascii_line(text, "%\\")).into_bytes();
+    let text_line = |(key, text): &(&str, &str)| format!("{key} = {}\n", ascii_line(text, "%\\\"[")).into_bytes();
     let number_line = |(key, number): &(&str, f64)| {
         let mut line = format!("{key} = ").into_bytes();
         push_fixed(&mut line, *number, 6);
@@ -89,7 +150,7 @@ impl Printer {
 impl Sl1 {
     /// What the printer reads.
     fn job_ini(&self, machine: &str, progress: &Progress) -> Vec<u8> {
-        let Stack { plan, schedule, .. } = &self.stack;
+        let (plan, thickness_mm) = (&self.stack.plan, thickest_mm(&self.stack.plan));
         let texts = [
             ("action", "print"),
             ("fileCreationTimestamp", "1980-01-01 at 00:00:00 UTC"),
@@ -102,12 +163,13 @@ impl Sl1 {
             ("prusaSlicerVersion", "layerc"),
         ];
         let numbers = [
-            ("expTime", schedule.exposure_s),
-            ("expTimeFirst", schedule.bottom_exposure_s),
+            ("expTime", self.fade.usual_s),
+            ("expTimeFirst", self.fade.first_s),
             ("expUserProfile", 0.0),
             ("hollow", 0.0),
-            ("layerHeight", thickest_mm(plan)),
-            ("numFade", schedule.fade_layers.into()),
+            ("layerHeight", thickness_mm),
+            ("layerHeightFirst", thickness_mm),
+            ("numFade", self.fade.layers.into()),
             ("numFast", (plan.layer_count() - progress.slow_layers) as f64),
             ("numSlow", progress.slow_layers as f64),
             ("printTime", progress.usage.time_s),
@@ -118,7 +180,7 @@ impl Sl1 {
 
     /// What other programs read, to know the screen and the resin.
     fn slicer_ini(&self) -> Vec<u8> {
-        let (Stack { plan, screen, schedule, .. }, params) = (&self.stack, &self.params);
+        let (Stack { plan, screen, .. }, params) = (&self.stack, &self.params);
         let portrait = !screen.quarter_turns.is_multiple_of(2);
         let [x, y] = if portrait { [1, 0] } else { [0, 1] };
         let ([width_mm, depth_mm], mirror_x) =
@@ -141,10 +203,10 @@ impl Sl1 {
             ("display_pixels_x", screen.pixels[x].into()),
             ("display_pixels_y", screen.pixels[y].into()),
             ("display_width", width_mm),
-            ("exposure_time", schedule.exposure_s),
-            ("faded_layers", schedule.fade_layers.into()),
+            ("exposure_time", self.fade.usual_s),
+            ("faded_layers", self.fade.layers.into()),
             ("fast_tilt_time", params.fast_tilt_s),
-            ("initial_exposure_time", schedule.bottom_exposure_s),
+            ("initial_exposure_time", self.fade.first_s),
             ("initial_layer_height", thickest_mm(plan)),
             ("layer_height", thickest_mm(plan)),
             ("material_density", params.resin.density_g_cm3),
@@ -164,6 +226,8 @@ impl Stage for Sl1 {
 
     fn check(params: &Params, _: &Call) -> Result<()> {
         ensure!(params.max_cusp_mm.is_none(), "{ONE_THICKNESS}");
+        params.layer_height_mm.map_or(Ok(()), check_thickness)?;
+        Fade::layers_for(params.bottom_layers, params.fade_layers)?;
         params.power.check()
     }
 }
@@ -174,16 +238,27 @@ impl Collect for Sl1 {
     type Total = Progress;
 
     fn begin(params: Params, call: &Call) -> Result<(Sl1, Progress)> {
-        let stack = Stack::at_full_power(call)?;
-        ensure!(stack.plan.uniform_thickness_mm().is_some(), "{ONE_THICKNESS}");
-        if stack.schedule.bottom_layers != BOTTOM_LAYERS {
-            let text = format!("this printer always has {BOTTOM_LAYERS} bottom layers; change fade_layers instead");
+        let mut stack = Stack::at_full_power(call)?;
+        let (schedule, count) = (&mut stack.schedule, stack.plan.layer_count());
+        check_thickness(stack.plan.uniform_thickness_mm().ok_or(ONE_THICKNESS)?)?;
+        ensure!(count <= MOST_IMAGES, "the printer would show {count} layers out of order; it takes {MOST_IMAGES}");
+        let layers = Fade::layers_for(schedule.bottom_layers, schedule.fade_layers)?;
+        let fade = Fade { first_s: schedule.exposures_s[0], usual_s: schedule.exposure_s, layers };
+        // Times are whole milliseconds, so the first layer's and any other's may each be off by half of one.
+        let is_replaced = |layer: &usize| (schedule.exposures_s[*layer] - fade.time_s(*layer)).abs() > 1.5e-3;
+        if let Some(layer) = (0..count).find(is_replaced) {
+            let [meant, given] = [schedule.exposures_s[layer], fade.time_s(layer)].map(short);
+            let text = format!(
+                "this printer has one bottom layer and fades evenly from it, so layer {layer} gets {given} s instead of \
+                 {meant} s; set bottom_layers=1, and raise fade_layers for more light"
+            );
             call.warn("bottom-layers-fixed", text);
         }
+        schedule.exposures_s = (0..count).map(|layer| fade.time_s(layer)).collect();
         let file = call.create_file(&format!("{}.{}", stack.name, params.printer.model().to_lowercase()))?;
-        let stem = stack.name.replace(|c: char| !c.is_ascii_alphanumeric() && c != '-', "_");
-        let progress = Progress { archive: ZipWriter::new(file), usage: Usage::default(), slow_layers: 0 };
-        Ok((Sl1 { params, stack, picture: Picture::of(call)?, stem }, progress))
+        let progress =
+            Progress { archive: ZipWriter::new(file), usage: Usage::default(), slow_layers: 0, large_mm: None };
+        Ok((Sl1 { stem: stem(&stack.name), params, stack, picture: Picture::of(call)?, fade }, progress))
     }
 
     fn layer(&self, call: &Call, layer: usize) -> Result<Self::Carry> {
@@ -195,8 +270,12 @@ impl Collect for Sl1 {
 
     fn collect(&self, _: &Call, progress: &mut Progress, layer: usize, (png, area_mm2): Self::Carry) -> Result<()> {
         let ([width_mm, height_mm], params) = (self.stack.image_mm(), &self.params);
-        let large = area_mm2 > width_mm * height_mm * params.slow_tilt_area_percent / 100.0;
-        let slow = large || self.stack.is_bottom(layer);
+        if area_mm2 > width_mm * height_mm * params.slow_tilt_area_percent / 100.0 {
+            progress.large_mm = Some(self.stack.plan.top_mm(layer));
+        }
+        let above_large_mm = progress.large_mm.map(|large_mm| self.stack.plan.bottom_mm(layer) - large_mm);
+        let slow = layer < (self.fade.layers + SLOW_LAYERS_AFTER_FADE) as usize
+            || above_large_mm.is_some_and(|mm| mm < SLOW_HEIGHT_MM - 1e-6);
         progress.slow_layers += usize::from(slow);
         self.stack.count(
             &mut progress.usage,
@@ -210,7 +289,7 @@ impl Collect for Sl1 {
     fn finish(&self, call: &Call, mut progress: Progress) -> Result<()> {
         let job = entry("config.ini", &self.job_ini(&call.job()?.machine, &progress), false);
         let thumbnails = call.threads().map([[400, 400], [800, 480]], |size @ [columns, rows]| {
-            entry(&format!("thumbnail/thumbnail{columns}x{rows}.png"), &self.picture.png(size)?, false)
+            entry(&format!("{THUMBNAILS}thumbnail{columns}x{rows}.png"), &self.picture.png(size)?, false)
         });
         for file in [job, entry("prusaslicer.ini", &self.slicer_ini(), false)].into_iter().chain(thumbnails) {
             progress.archive.add_prepared_file(file?)?;
