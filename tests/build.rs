@@ -406,6 +406,20 @@ fn plate_of_bodies_that_is_too_wide_is_packed_again_and_not_stood_on_edge() {
 }
 
 #[test]
+fn plate_of_bodies_is_packed_again_only_if_it_fits_with_the_gap_that_is_asked_for() {
+    let row = |count: u8, side_mm: f64| {
+        let tile = |x: f64| cuboid([x, 0.0, 0.0], [x + side_mm, side_mm, 1.0]);
+        with_part(&(0..count).flat_map(|index| tile(f64::from(index) * (side_mm + 10.0))).collect::<Vec<_>>())
+    };
+    // Fifteen tiles of 19.2 mm fit 100 × 60 mm in three rows with gaps of 0.5 mm, and not with the usual 2 mm.
+    let report = compile(&row(15, 19.2), "part.stl -m placer.ron --set part_gap_mm=0.5 --set orientations=Axes");
+    assert_eq!((warning_codes(&report), parts(&report).len()), (vec!["repacked"], 15));
+    // Four tiles in a row of 110 mm find no places 70 mm apart, but they fit as one part on a slant.
+    let report = compile(&row(4, 20.0), "part.stl -m placer.ron --set part_gap_mm=70");
+    assert!(!warning_codes(&report).contains(&"repacked") && parts(&report).len() == 1);
+}
+
+#[test]
 fn limit_is_checked_for_a_given_orientation() {
     let sandbox = with_part(&block([10.0, 8.0, 4.0]));
     for (limit_s, codes) in [(10, &["goal-missed"][..]), (100_000, &[])] {

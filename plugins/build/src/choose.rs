@@ -11,9 +11,10 @@ use crate::space::{Vector, length, sub};
 
 /// How many names a message lists.
 const MOST_NAMES: usize = 8;
-/// The most bodies that are packed again unasked, and the gap by which their room is estimated.
+/// The most bodies that are packed again unasked, since each gets a search for its orientation.
 const MOST_REPACKED: usize = 100;
-const GAP_MM: f64 = 2.0;
+/// The search knows a hull that is a little too small, so a scale that it finds is lowered by this factor.
+const HULL_SHORTFALL: f64 = 0.98;
 
 /// The pieces of a job's model, and for each of the model's triangles whether it is marked.
 pub(crate) struct Model {
@@ -33,14 +34,14 @@ pub(crate) fn best(ranking: &Ranking) -> Vec<Choice<'_>> {
 }
 
 /// Takes apart a plate of bodies that is too wide for this machine's, which would otherwise be stood on its edge.
-fn repack(call: &Call, piece: Piece, room: &Room) -> Vec<Piece> {
+fn repack(call: &Call, piece: Piece, room: &Room, gap_mm: f64) -> Vec<Piece> {
     let [x, y, z] = turned_size(&piece.mesh.positions, [0.0; 3], call.threads());
     let is_too_wide = !room.holds([x, y, 0.0]) && !room.holds([y, x, 0.0]);
     let bodies = is_too_wide.then(|| Bodies::find(&piece.mesh)).flatten();
     let Some(bodies) = bodies.filter(|bodies| bodies.side_by_side([0.0, 0.0, 1.0])) else { return vec![piece] };
     // Many or large bodies would take long to pack, or find no room; and the whole may lie flat at some other turn.
     let [width_mm, depth_mm, _] = room.size_mm();
-    let spaced_mm2 = |[low, high]: &[Vector; 2]| (high[0] - low[0] + GAP_MM) * (high[1] - low[1] + GAP_MM);
+    let spaced_mm2 = |[low, high]: &[Vector; 2]| (high[0] - low[0] + gap_mm) * (high[1] - low[1] + gap_mm);
     let fits = |[low, high]: &[Vector; 2]| length(sub(*high, *low)) <= length(room.size_mm());
     let corners: Vec<Vector> =
         bodies.boxes.iter().flat_map(|[a, b]| [*a, [a[0], b[1], a[2]], [b[0], a[1], a[2]], *b]).collect();
@@ -65,14 +66,14 @@ fn repack(call: &Call, piece: Piece, room: &Room) -> Vec<Piece> {
 
 impl Model {
     /// Reads a stage's input `mesh`. Marks are looked for only if something is chosen.
-    pub fn read(call: &Call, settings: &Settings, choosing: bool) -> Result<Model> {
+    pub fn read(call: &Call, settings: &Settings, part_gap_mm: f64, choosing: bool) -> Result<Model> {
         let (mesh, job): (Mesh, _) = (call.input("mesh")?, call.job()?);
         ensure!(!mesh.indices.is_empty(), "the model has no triangles");
         let by_body = settings.placing.split_bodies && !settings.placing.as_is;
         let mut pieces = split(&mesh, &job.name, job.models.len(), by_body)?;
         if !by_body && matches!(settings.scope(false), Scope::Search(_)) {
             let room = settings.placing.whole_room();
-            pieces = pieces.into_iter().flat_map(|piece| repack(call, piece, &room)).collect();
+            pieces = pieces.into_iter().flat_map(|piece| repack(call, piece, &room, part_gap_mm)).collect();
             check_count(&pieces)?;
         }
         check_copies(&pieces, settings.placing.copies)?;
@@ -121,8 +122,7 @@ impl Model {
                     question.settings = best(&ranking).iter().map(|choice| choice.setting).collect();
                     rankings.push((piece, ranking));
                 }
-                // The search knows a hull that is a little too small.
-                Err(factor) => too_large.push((piece, size_mm(piece, [0.0; 3]), 0.98 * factor)),
+                Err(factor) => too_large.push((piece, size_mm(piece, [0.0; 3]), HULL_SHORTFALL * factor)),
             }
         }
         self.refuse(&too_large, &room, settings, ", and no orientation fits")?;

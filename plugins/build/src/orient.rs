@@ -104,7 +104,7 @@ impl Whole for Orient {
         let (question, [thickness, spacing]) = (settings.question(false)?, settings.chooses());
         let is_bounded = question.goals.iter().any(|goal| goal.target.or(goal.limit).is_some());
         let choosing = thickness || spacing || is_bounded || matches!(question.scope, Scope::Search(_));
-        let model = Model::read(call, settings, choosing)?;
+        let model = Model::read(call, settings, params.part_gap_mm, choosing)?;
         let Outcome { placed, rankings, crowded } = settings
             .placing
             .in_any_room(call, |room| params.place(&model, Question { room, ..question.clone() }, choosing, threads))?;

@@ -21,6 +21,8 @@ const PLOTTED: usize = 1500;
 params! {
     pub(crate) struct Advise {
         ..settings: Settings;
+        /// The least distance between two parts, which decides whether a plate of bodies is taken apart.
+        part_gap_mm: f64 = 2, 0.0..=1000.0;
         /// How many choices to list.
         choices: usize = 5, 1..=50;
         /// Prints JSON instead of a table.
@@ -99,7 +101,7 @@ fn plot(name: &str, ranking: &Ranking, listed: &[Choice]) -> String {
 impl Whole for Advise {
     fn run(params: Advise, call: &Call) -> Result<()> {
         let (settings, threads) = (&params.settings, call.threads());
-        let (model, question) = (Model::read(call, settings, true)?, settings.question(true)?);
+        let (model, question) = (Model::read(call, settings, params.part_gap_mm, true)?, settings.question(true)?);
         let mut rankings = settings
             .placing
             .in_any_room(call, |room| model.rank(Question { room, ..question.clone() }, settings, threads))?;
