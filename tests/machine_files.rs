@@ -121,6 +121,21 @@ fn setting_that_would_change_nothing_is_refused() {
 }
 
 #[test]
+fn check_refuses_settings_in_the_words_of_compile() {
+    let sandbox = Sandbox::default();
+    for (machine, setting) in [
+        ("sla-250", "edge_margin_mm=200"),
+        // These show only in the optics that their stage works out.
+        ("dmd-film-gaussian", "blur_sigma_mm=5"),
+        ("dmd-film", "surfaces=[(34.25,4.4,1.46,25.4),(0,71.5,1,25.4)]"),
+    ] {
+        let checked = sandbox.run(&format!("check {machine} --set {setting}")).refused(&["error"]);
+        let compiled = sandbox.run(&format!("compile @fixtures/film.stl -m {machine} --set {setting}"));
+        compiled.refused(&[checked.stderr.lines().last().unwrap()]);
+    }
+}
+
+#[test]
 fn graph_has_every_link_in_each_format() {
     let sandbox = Sandbox::default();
     sandbox.write("m.ron", GOOD);

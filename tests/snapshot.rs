@@ -41,6 +41,25 @@ fn threads_folder_and_line_ends_change_nothing() {
 }
 
 #[test]
+fn setting_as_is_equals_the_flag_on_a_machine_that_turns_its_parts() {
+    let sandbox = with_block();
+    sandbox.write("m.ron", r#"(extends: "base/model", settings: (rotate_deg: (90, 0, 0), layer_height_mm: 1))"#);
+    let job = layerc::Job::new(sandbox.path("m.ron")).model(sandbox.path("part.stl"));
+    let turned = job.clone().set("rotate_deg", "(0, 90, 0)");
+    // The block is 10 × 5 × 2 mm.
+    for (flags, job, layers) in [
+        ("--as-is", job.clone().set("as_is", "true"), 2),
+        ("--set as_is=true", job.clone().set("as_is", "true"), 2),
+        ("--as-is --rotate 0,90,0", turned.set("as_is", "true"), 10),
+        ("--as-is --set as_is=false", job.clone(), 5),
+    ] {
+        sandbox.run(&format!("snapshot part.stl -m m.ron --file job.snap --update {flags}")).ok();
+        assert_eq!(job.snapshot().unwrap(), sandbox.text("job.snap"), "{flags}");
+        assert!(sandbox.text("job.snap").contains(&format!("\nlayers = {layers}\n")), "{flags}");
+    }
+}
+
+#[test]
 fn missing_or_foreign_snapshot_is_an_error() {
     let sandbox = with_block();
     sandbox.run(SNAPSHOT).refused(&["job.snap", "--update"]);

@@ -35,7 +35,7 @@ pub(super) enum Command {
         #[arg(long, value_name = "STAGE[.PORT]")]
         dump: Vec<String>,
     },
-    /// Validate a machine file without running it
+    /// Validate a machine file and its settings, without a model
     Check {
         /// A preset's name, or a .ron file
         machine: PathBuf,
@@ -283,8 +283,6 @@ impl Shape {
 impl Build {
     pub fn job(&self) -> Job {
         let job = self.models.iter().fold(Job::new(&self.machine), Job::model).strict(self.strict);
-        // A machine file's own turn gives way too, but not one on the command line.
-        let job = if self.as_is { job.flag("--as-is".into(), "rotate_deg", "None", true) } else { job };
         let job = valued(self.shape.apply(job), "--copies", "copies", self.copies.as_ref());
         self.tuning.apply(switch(job, "as_is", self.as_is))
     }

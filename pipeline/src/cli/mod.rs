@@ -163,13 +163,11 @@ impl Session {
     }
 
     fn check(&self, job: Job) -> Result<Verdict> {
-        let (job, staging) = (self.adopt(job), Staging::temporary()?);
+        let job = self.adopt(job);
         let loaded = job.load()?;
         terminal::warn(&loaded.registry.warnings);
-        let mut pipeline = loaded.pipeline.of_task(None)?;
-        let count = pipeline.steps.len();
-        terminal::warn(&warnings(&job.world(&loaded, &staging)?.prepare(&mut pipeline)?));
-        done(format!("{}: {count} stages, no faults", pipeline.machine))
+        terminal::warn(&job.check(&loaded)?);
+        done(format!("{}: {} stages, no faults", loaded.pipeline.machine, loaded.pipeline.of_task(None)?.steps.len()))
     }
 }
 

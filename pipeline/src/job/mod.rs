@@ -22,7 +22,7 @@ use crate::machine::library::Origin;
 use crate::machine::syntax::Node;
 use crate::plugins::Registry;
 use crate::run::cores::Core;
-use crate::run::{Options, Record, World};
+use crate::run::{Options, Record, World, warnings};
 use crate::{Error, Result, Warning};
 
 /// Where a job keeps its machine file. The stock presets keep the placed model beside it.
@@ -71,7 +71,7 @@ pub(crate) struct Finished {
     pub pipeline: Pipeline,
     pub own_steps: usize,
     pub records: Vec<Record>,
-    /// What the loader passed over. It depends on the computer, so it is no part of the job.
+    /// What the loader passed over, and a lock that could not be taken. It depends on the computer, so it is no part of the job.
     pub notices: Vec<Warning>,
 }
 
@@ -104,7 +104,7 @@ impl Job {
         Job { material: Some(material.into()), ..self }
     }
 
-    /// Sets `STAGE.PARAM`, or a shared setting such as `as_is`, to a value in RON, as `--set` does.
+    /// Sets `STAGE.PARAM`, or a shared setting, to a value in RON, as `--set` does. `set("as_is", "true")` is `--as-is`.
     pub fn set(self, name: &str, value: &str) -> Job {
         self.flag(format!("--set {name}={value}"), name, value, false)
     }
@@ -146,6 +146,19 @@ impl Job {
         Ok(machine)
     }
 
+    /// The settings of the request. With `as_is`, a machine file's own turn gives way, but not one among these.
+    fn settings(&self, reads_back: bool) -> Vec<Override> {
+        let as_is = self.overrides.iter().rfind(|flag| flag.name == "as_is");
+        let as_is = as_is.filter(|flag| !reads_back && flag.node().present().and_then(|on| on.scalar()) == Some(true));
+        let unturned = as_is.map(|flag| Override {
+            name: "rotate_deg".into(),
+            value: "None".into(),
+            if_used: true,
+            ..flag.clone()
+        });
+        unturned.into_iter().chain(self.overrides.iter().cloned()).collect()
+    }
+
     pub(crate) fn load(&self) -> Result<Loaded> {
         let home = Core::current();
         let read = || {
@@ -160,7 +173,7 @@ impl Job {
         });
         let (machine, registry) = (machine?, registry?);
         let only = self.task.filter(|task| ["verify", "view"].contains(task));
-        match Pipeline::build(&machine, &registry, &self.overrides, only) {
+        match Pipeline::build(&machine, &registry, &self.settings(only.is_some()), only) {
             Ok(mut pipeline) => {
                 if self.model_is_kept {
                     read_back::skip_shaping(&mut pipeline);
@@ -206,6 +219,19 @@ impl Job {
         run().map_err(|error| error.after(loaded.registry.warnings.clone()))
     }
 
+    /// Meets every refusal of `compile` that needs no model, and returns the warnings.
+    ///
+    /// Each stage checks its parameters. Some faults show only in what a stage works out from them, such as a lens that
+    /// makes no image, so the stages that need no model also run.
+    pub(crate) fn check(&self, loaded: &Loaded) -> Result<Vec<Warning>> {
+        let (mut pipeline, staging) = (loaded.pipeline.of_task(None)?, Staging::temporary()?);
+        let world = self.world(loaded, &staging)?;
+        let checked = world.prepare(&mut pipeline)?;
+        pipeline.retain(&need_no_model(&pipeline, loaded));
+        let ran = world.run(&pipeline, Vec::new()).map_err(|error| error.after(warnings(&checked)))?;
+        Ok([warnings(&checked), warnings(&ran)].concat())
+    }
+
     pub(crate) fn report(&self, finished: &Finished, files: Vec<String>) -> Report {
         let mut own = finished.pipeline.clone();
         own.steps.truncate(finished.own_steps);
@@ -219,7 +245,8 @@ impl Job {
         calibration::protect(folder, self.task)?;
         let dump =
             |pipeline: &mut Pipeline| self.dumps.iter().try_for_each(|name| add_dump(&loaded.registry, pipeline, name));
-        let finished = self.run(loaded, &staging, dump)?;
+        let mut finished = self.run(loaded, &staging, dump)?;
+        finished.notices.extend(staging.lock_warning.clone());
         if self.task.is_none() {
             let flat = flatten(&loaded.pipeline);
             staging.write(KEPT_MACHINE, flat.text.as_bytes())?;
@@ -233,6 +260,21 @@ impl Job {
         staging.commit()?;
         Ok((report, finished))
     }
+}
+
+/// Marks the steps without layers that are known to need no model: those that also serve the task `calibrate`, which has
+/// none, and the stock stages that read only from them. Any other stage may open the models for itself.
+fn need_no_model(pipeline: &Pipeline, loaded: &Loaded) -> Vec<bool> {
+    let calibration = loaded.pipeline.of_task(Some("calibrate")).unwrap_or_default();
+    let mut marks: Vec<bool> = Vec::new();
+    for step in &pipeline.steps {
+        let calibrates = calibration.steps.iter().any(|other| other.id == step.id);
+        let is_stock = loaded.registry.stage(&step.stage.name).is_some_and(|(plugin, _)| plugin.is_stock());
+        let feeds = || step.inputs.iter().flatten();
+        let is_known = calibrates || is_stock && feeds().next().is_some();
+        marks.push(is_known && step.stage.table.layer.is_none() && feeds().all(|from| marks[from.step]));
+    }
+    marks
 }
 
 /// Adds a stock stage that watches an output. `kind` names the one for whole values; `kind-layers` is for streams.

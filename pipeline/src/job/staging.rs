@@ -11,7 +11,7 @@ use std::sync::Mutex;
 
 use super::report::{REPORT, listed_files};
 use crate::run::lock;
-use crate::{Error, Result};
+use crate::{Error, Result, Warning};
 
 /// The folder, inside the job's, for files on their way in and out.
 const WORK: &str = ".layerc-work";
@@ -26,6 +26,8 @@ pub(crate) struct Staging {
     previous: BTreeSet<String>,
     files: Mutex<BTreeSet<String>>,
     lock: Option<File>,
+    /// Why the folder could not be locked, if it could not.
+    pub lock_warning: Option<Warning>,
     _temporary: Option<tempfile::TempDir>,
 }
 
@@ -81,7 +83,16 @@ impl Staging {
         let made =
             folder.ancestors().take_while(|path| *path != Path::new("") && !exists(path)).map(Into::into).collect();
         let (previous, files) = Default::default();
-        let mut staging = Staging { folder: folder.into(), work, made, previous, files, lock: None, _temporary: None };
+        let mut staging = Staging {
+            folder: folder.into(),
+            work,
+            made,
+            previous,
+            files,
+            lock: None,
+            lock_warning: None,
+            _temporary: None,
+        };
         staging.claim().map_err(|cause| Error::io("write to", folder, cause))?;
         let report = folder.join(REPORT);
         if exists(&report) {
@@ -105,10 +116,16 @@ impl Staging {
         if self.work.is_symlink() {
             return Err(io::Error::other(format!("{WORK} in it is a link")));
         }
-        let file = File::options().create(true).append(true).open(self.work.join("lock"))?;
-        // Some network drives have no locks, and are still worth writing to.
-        if matches!(file.try_lock(), Err(fs::TryLockError::WouldBlock)) {
-            return Err(io::Error::other("another layerc is writing there"));
+        // Windows locks only a file that is open for reading or writing; appending is not enough.
+        let file = File::options().create(true).truncate(false).read(true).write(true).open(self.work.join("lock"))?;
+        match file.try_lock() {
+            Ok(()) => {}
+            Err(fs::TryLockError::WouldBlock) => return Err(io::Error::other("another layerc is writing there")),
+            // Some network drives have no locks, and are still worth writing to.
+            Err(fs::TryLockError::Error(cause)) => {
+                let text = format!("{}; let only one layerc write there", Error::io("lock", &self.folder, cause));
+                self.lock_warning = Some(Warning::new("folder-not-locked", text));
+            }
         }
         self.roll_back()?;
         self.lock = Some(file);
@@ -243,6 +260,18 @@ mod tests {
         drop(Staging::new(folder.path()).unwrap());
         assert_eq!(files_under(folder.path()), ["a", "report.json"].map(PathBuf::from));
         assert_eq!(fs::read_to_string(folder.path().join("a")).unwrap(), "old");
+    }
+
+    #[test]
+    fn folder_has_one_writer_at_a_time() {
+        let folder = tempfile::tempdir().unwrap();
+        let first = Staging::new(folder.path()).unwrap();
+        first.write("a", b"first").unwrap();
+        assert_eq!(first.lock_warning, None);
+        assert!(Staging::new(folder.path()).err().unwrap().to_string().contains("another layerc is writing"));
+        first.commit().unwrap();
+        assert_eq!(files_under(folder.path()), [PathBuf::from("a")]);
+        Staging::new(folder.path()).unwrap();
     }
 
     #[test]
