@@ -1,6 +1,7 @@
 //! Finds the separate bodies of a mesh. Shells whose boxes touch are one body, so that a cavity stays in its wall and
 //! the links of a chain stay linked.
 
+use layerc_mesh::space::{EMPTY, holding};
 use layerc_plugin_api::Mesh;
 use layerc_space::Sets;
 
@@ -17,10 +18,9 @@ const LEVEL: f64 = 0.02;
 
 /// The box round each of `count` sets of boxes.
 fn enclose(boxes: impl Iterator<Item = [Vector; 2]>, sets: &[u32], count: usize) -> Vec<[Vector; 2]> {
-    let mut all = vec![[[f64::INFINITY; 3], [f64::NEG_INFINITY; 3]]; count];
-    for ([from, to], set) in boxes.zip(sets) {
-        let [low, high] = &mut all[*set as usize];
-        (0..3).for_each(|k| (low[k], high[k]) = (low[k].min(from[k]), high[k].max(to[k])));
+    let mut all = vec![EMPTY; count];
+    for (corners, set) in boxes.zip(sets) {
+        all[*set as usize] = corners.iter().fold(all[*set as usize], holding);
     }
     all
 }

@@ -155,13 +155,13 @@ pub(crate) fn assemble(pieces: &[Piece], placed: &[Placed], threads: Threads) ->
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::survey::twins;
     use crate::testing::{cuboid, shells};
+    use layerc_mesh::edges::twins;
 
     fn three_cubes() -> Mesh {
         let mut mesh = shells(&[0.0, 5.0, 1.0].map(|x| cuboid([x, 0.0, 0.0], [x + 1.0, 1.0, 1.0])));
         mesh.part_offsets = Some(vec![0, 12, 24, 36].into());
-        mesh.twins = Some(twins(&mesh).into());
+        mesh.twins = Some(twins(mesh.positions.len(), &mesh.indices).into());
         mesh
     }
 
@@ -180,7 +180,7 @@ mod tests {
         let placed =
             [1, 0, 1].map(|piece| Placed { piece, rotate_deg: [90.0; 3], shift_mm: [0.0; 3], size_mm: [0.0; 3] });
         let mesh = assemble(&pieces, &placed, Threads::SERIAL);
-        assert_eq!(mesh.twins.as_deref(), Some(&twins(&mesh)[..]));
+        assert_eq!(mesh.twins.as_deref(), Some(&twins(mesh.positions.len(), &mesh.indices)[..]));
         assert!((mesh.volume_mm3() - 4.0).abs() < 1e-12);
         assert_eq!(mesh.part_names.unwrap(), ["cubes 2", "cubes 1", "cubes 2"]);
     }

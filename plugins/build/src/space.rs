@@ -2,11 +2,6 @@
 
 pub(crate) use layerc_space::{Vector, add, cross, dot, length, scaled, sub, unit, vector_area};
 
-#[inline]
-pub(crate) fn centroid([a, b, c]: [Vector; 3]) -> Vector {
-    scaled(add(add(a, b), c), 1.0 / 3.0)
-}
-
 /// The cosine of an angle in degrees.
 pub(crate) fn cos_deg(angle_deg: f64) -> f64 {
     libm::cos(angle_deg.to_radians())

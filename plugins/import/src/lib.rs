@@ -2,7 +2,6 @@
 //!
 //! `read` turns a file into triangles, and `mend` turns those into closed shells.
 
-mod buckets;
 #[doc(hidden)]
 pub mod fuzz;
 mod limits;
@@ -11,17 +10,13 @@ mod mend;
 mod polygon;
 mod read;
 mod repairs;
-mod space;
-mod surface;
 #[cfg(test)]
 mod tests;
-mod tree;
-mod twins;
 mod units;
-mod weld;
 
 use std::path::Path;
 
+use layerc_mesh::{space, surface, tree, weld};
 use layerc_plugin_api::{Call, Json, Mesh, Port, Result, Stage, Whole, ensure, object, params};
 use layerc_text::{one_line, short};
 

@@ -91,7 +91,7 @@ impl Slicer {
         crate::joints::clear(&mesh, &mut planes_mm, threads);
         let closed = match twins::given(&mesh, threads) {
             Some(twins) => Closed { mesh, twins, open_edges: None },
-            None => twins::close(mesh),
+            None => twins::close(mesh, threads)?,
         };
         let rising = rising_bits(&closed.mesh, threads);
         let seeds = find_seeds(&closed.mesh, &closed.twins, &rising, &planes_mm, threads);

@@ -1,5 +1,6 @@
 //! Points spread evenly through a solid, from which the area of its largest section follows in any direction.
 
+use layerc_mesh::rays::{Crossing, Span, Target, spans};
 use layerc_plugin_api::{Mesh, Threads};
 
 use crate::place::{chunks, turned_bounds};
@@ -15,26 +16,6 @@ const SLABS: usize = 24;
 /// The rays run askew, so that they meet no wall of an ordinary part edge-on.
 const SKEW_DEG: Vector = [37.1, 31.7, 17.3];
 
-/// Where the rays through the whole numbers of x and y cross a triangle: ray, z, and the step of the winding number.
-#[inline]
-fn cross_rays([a, b, c]: [Vector; 3], crossings: &mut Vec<(usize, f64, i32)>) {
-    // All coordinates are positive, so a cast rounds down.
-    let range = |k: usize| {
-        let [a, b, c] = [a[k] as i32, b[k] as i32, c[k] as i32];
-        a.min(b).min(c) + 1..a.max(b).max(c).min(RAYS as i32) + 1
-    };
-    for (y, x) in range(1).flat_map(|y| range(0).map(move |x| (y, x))) {
-        let [x_at, y_at] = [x, y].map(f64::from);
-        let side = |p: Vector, q: Vector| (p[0] - x_at) * (q[1] - y_at) - (q[0] - x_at) * (p[1] - y_at);
-        let weights = [side(b, c), side(c, a), side(a, b)];
-        let whole: f64 = weights.iter().sum();
-        if weights.iter().all(|weight| weight * whole > 0.0) {
-            let ray = y as usize * (RAYS + 1) + x as usize;
-            crossings.push((ray, dot(weights, [a[2], b[2], c[2]]) / whole, if whole < 0.0 { 1 } else { -1 }));
-        }
-    }
-}
-
 /// Points that each stand for the same volume. `corners` are those of the mesh's hull.
 pub(super) fn points(mesh: &Mesh, corners: &[Vector], threads: Threads) -> Vec<Vector> {
     let skew = Rotation::from_degrees(SKEW_DEG);
@@ -46,23 +27,15 @@ pub(super) fn points(mesh: &Mesh, corners: &[Vector], threads: Threads) -> Vec<V
     };
     let crossings = threads.map(chunks(mesh.indices.len()), |range| {
         let mut crossings = Vec::new();
-        range.for_each(|index| cross_rays(mesh.triangle(index).map(to_rays), &mut crossings));
+        for target in range.filter_map(|index| Target::new(mesh.triangle(index).map(to_rays))) {
+            target.hit_grid(&(0..RAYS + 1), RAYS + 1, |ray, z| crossings.push(Crossing { ray, z, step: target.step }));
+        }
         crossings
     });
-    let mut crossings = crossings.concat();
-    crossings.sort_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)));
-
-    let mut spans = Vec::new();
-    for ray in crossings.chunk_by(|a, b| a.0 == b.0) {
-        let mut winding = 0;
-        for pair in ray.windows(2) {
-            winding += pair[0].2;
-            spans.extend((winding != 0).then_some((pair[0].0, pair[0].1, pair[1].1)));
-        }
-    }
-    let step_mm = spans.iter().map(|(_, from, to)| to - from).sum::<f64>() / POINTS as f64;
+    let spans: Vec<Span> = spans(&mut crossings.concat()).filter(|span| span.winding != 0).collect();
+    let step_mm = spans.iter().map(|span| span.length()).sum::<f64>() / POINTS as f64;
     let (mut points, mut ahead_mm) = (Vec::new(), step_mm / 2.0);
-    for (ray, from_mm, to_mm) in spans {
+    for Span { ray, z: [from_mm, to_mm], .. } in spans {
         let at = |axis: usize, ray: usize| scaled(skew.0[axis], low[axis] + (ray as f64 - 0.5) / per_mm[axis]);
         let foot = add(at(0, ray % (RAYS + 1)), at(1, ray / (RAYS + 1)));
         while ahead_mm < to_mm - from_mm && points.len() < POINTS {

@@ -1,14 +1,17 @@
 //! Finds the triangles whose finish the user cares about.
 
-use std::collections::HashMap;
-
+use layerc_mesh::edges::twins;
+use layerc_mesh::space::centre;
 use layerc_plugin_api::{Mesh, Result, ensure, params};
 use layerc_text::short;
 
-use crate::space::{Vector, add, centroid, cos_deg, cross, dot, length, scaled, sub, unit, vector_area};
+use crate::space::{Vector, add, cos_deg, cross, dot, length, scaled, sub, unit, vector_area};
 
 /// The bend at which one surface ends and the next begins, and how far a marked direction reaches.
 const CREASE_DEG: f64 = 30.0;
+
+/// How far outside a marked box a facet's middle may lie, since single precision moves it off a flat box.
+const BOX_SLACK_MM: f64 = 1e-4;
 
 /// How far a marking point may lie from the surface, as a share of the model's diagonal.
 const REACH: f64 = 0.05;
@@ -43,14 +46,6 @@ fn distance_mm(point: Vector, corners: [Vector; 3]) -> f64 {
     edges.map(to_edge).into_iter().fold(f64::INFINITY, f64::min)
 }
 
-/// For each edge of each triangle the edge that runs back along it, as in [`Mesh::twins`].
-pub(crate) fn twins(mesh: &Mesh) -> Vec<[u32; 3]> {
-    let edges = |corners: &[u32; 3]| [0, 1, 2].map(|k| (corners[k], corners[(k + 1) % 3]));
-    let numbers: HashMap<_, _> = mesh.indices.iter().flat_map(edges).zip(0..).collect();
-    let back = |(from, to)| numbers.get(&(to, from)).copied().unwrap_or(u32::MAX);
-    mesh.indices.iter().map(|corners| edges(corners).map(back)).collect()
-}
-
 impl Marks {
     pub fn is_empty(&self) -> bool {
         self.mark_points_mm.is_empty() && self.mark_boxes_mm.is_empty() && self.mark_directions.is_empty()
@@ -80,7 +75,7 @@ impl Marks {
             front.push(nearest);
         }
         if !front.is_empty() {
-            let twins = mesh.twins.clone().unwrap_or_else(|| twins(mesh).into());
+            let twins = mesh.twins.clone().unwrap_or_else(|| twins(mesh.positions.len(), &mesh.indices).into());
             while let Some(from) = front.pop() {
                 for next in twins[from].map(|edge| edge as usize / 3) {
                     if marked.get(next) == Some(&false) && dot(normals[from], normals[next]) >= smooth {
@@ -95,9 +90,9 @@ impl Marks {
             (0..normals.len()).filter(|index| chosen(*index)).map(|index| marked[index] = true).count() > 0
         };
         for corners in &self.mark_boxes_mm {
-            let between = |mm: f64, a: f64, b: f64| (a.min(b) - 1e-4..=a.max(b) + 1e-4).contains(&mm);
+            let between = |mm: f64, a: f64, b: f64| (a.min(b) - BOX_SLACK_MM..=a.max(b) + BOX_SLACK_MM).contains(&mm);
             let holds = |point: Vector| (0..3).all(|k| between(point[k], corners[k], corners[k + 3]));
-            let found = mark(&|index| holds(centroid(mesh.triangle(index))));
+            let found = mark(&|index| holds(centre(&mesh.triangle(index))));
             ensure!(found, "the marked box {} holds the middle of no facet; {span}", listed(corners));
         }
         for direction in &self.mark_directions {
@@ -117,7 +112,7 @@ mod tests {
     #[test]
     fn each_kind_of_mark_finds_the_top_and_stops_at_its_edges() {
         let block = cuboid([0.0; 3], [10.0, 20.0, 30.0]);
-        let top: Vec<bool> = block.triangles().map(|corners| centroid(corners)[2] == 30.0).collect();
+        let top: Vec<bool> = block.triangles().map(|corners| centre(&corners)[2] == 30.0).collect();
         let none = Marks::default;
         for marks in [
             Marks { mark_points_mm: vec![[2.0, 15.0, 30.5]], ..none() },

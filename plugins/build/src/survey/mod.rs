@@ -8,8 +8,6 @@ mod pockets;
 
 use layerc_plugin_api::{Mesh, Threads};
 pub(crate) use marks::Marks;
-#[cfg(test)]
-pub(crate) use marks::twins;
 use patches::{PARALLEL, Patch};
 use pockets::Pockets;
 

@@ -3,10 +3,11 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
+use layerc_mesh::space::centre;
 use layerc_plugin_api::{Mesh, Threads};
 
 use crate::place::chunks;
-use crate::space::{Vector, add, centroid, dot, length, scaled, unit, vector_area};
+use crate::space::{Vector, add, dot, length, scaled, unit, vector_area};
 
 /// The bins along a side of the cube of directions. It is odd, so that each axis is the middle of a bin.
 const SIDE: usize = 13;
@@ -45,7 +46,7 @@ impl Sum {
         let vector_area = vector_area(corners);
         let area_mm2 = length(vector_area);
         let marked_mm2 = if marked { area_mm2 } else { 0.0 };
-        Sum { vector_area, moment: scaled(centroid(corners), area_mm2), area_mm2, marked_mm2 }
+        Sum { vector_area, moment: scaled(centre(&corners), area_mm2), area_mm2, marked_mm2 }
     }
 
     #[inline]

@@ -1,7 +1,6 @@
 //! Measures a mesh's thickness along z on a grid, and finds its undercuts.
 
-use std::ops::Range;
-
+use layerc_mesh::rays::{Crossing, Span, Target, ceil, spans};
 use layerc_plugin_api::{Mesh, Result, Threads, bail};
 use layerc_text::short;
 
@@ -21,72 +20,9 @@ struct Probes {
     step_mm: [f64; 2],
 }
 
-/// The widest gap of some kind: its cell, and the heights of its floor and its ceiling.
-#[derive(Clone, Copy, Default)]
-struct Gap {
-    cell: usize,
-    z_mm: [f64; 2],
-}
-
-impl Gap {
-    fn height_mm(self) -> f64 {
-        self.z_mm[1] - self.z_mm[0]
-    }
-
-    fn wider(self, other: Gap) -> Gap {
-        if other.height_mm() > self.height_mm() { other } else { self }
-    }
-}
-
-/// The first index at or after a coordinate, or 0.
-#[inline(always)]
-fn ceil(coordinate: f64) -> usize {
-    let whole = coordinate as u32;
-    whole as usize + usize::from(f64::from(whole) < coordinate)
-}
-
-/// Calls `hit` with the column, row and height of each probe that meets a triangle, and whether that faces up.
-///
-/// Triangles that share an edge compute the same crossings for it, so no probe meets both or slips between them.
-#[inline(always)]
-fn cross([a, b, c]: [[f64; 3]; 3], rows: &Range<usize>, columns: usize, mut hit: impl FnMut(usize, usize, f32, bool)) {
-    let [u, v] = [b, c].map(|corner| [0, 1, 2].map(|axis| corner[axis] - a[axis]));
-    let area = u[0] * v[1] - u[1] * v[0];
-    if area == 0.0 {
-        return;
-    }
-    let slope = [(u[2] * v[1] - v[2] * u[1]) / area, (v[2] * u[0] - u[2] * v[0]) / area];
-    let (lowest, highest) = (a[2].min(b[2]).min(c[2]), a[2].max(b[2]).max(c[2]));
-    let order = |p: [f64; 3], q: [f64; 3]| if p[1] <= q[1] { (p, q) } else { (q, p) };
-    let (low, middle) = order(a, b);
-    let (middle, high) = order(middle, c);
-    let (low, middle) = order(low, middle);
-    for row in ceil(low[1]).max(rows.start)..ceil(high[1]).min(rows.end) {
-        let y = row as f64;
-        let along =
-            |from: [f64; 3], to: [f64; 3]| ceil(from[0] + (y - from[1]) * (to[0] - from[0]) / (to[1] - from[1]));
-        let ends = [along(low, high), if y < middle[1] { along(low, middle) } else { along(middle, high) }];
-        for column in ends[0].min(ends[1])..ends[0].max(ends[1]).min(columns) {
-            let z = a[2] + slope[0] * (column as f64 - a[0]) + slope[1] * (y - a[1]);
-            hit(column, row, z.max(lowest).min(highest) as f32, area > 0.0);
-        }
-    }
-}
-
-/// The widest stretch between two crossings of one probe in which the winding number is 0.
-fn widest_void(mut crossings: Vec<(usize, f32, bool)>) -> Gap {
-    crossings.sort_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)));
-    let mut widest = Gap::default();
-    for probe in crossings.chunk_by(|a, b| a.0 == b.0) {
-        let mut winding = 0;
-        for pair in probe.windows(2) {
-            winding += if pair[0].2 { -1 } else { 1 };
-            if winding == 0 {
-                widest = widest.wider(Gap { cell: pair[0].0, z_mm: [pair[0].1.into(), pair[1].1.into()] });
-            }
-        }
-    }
-    widest
+/// The longer of two gaps, or else the first.
+fn wider(one: Span, other: Span) -> Span {
+    if other.length() > one.length() { other } else { one }
 }
 
 impl Probes {
@@ -96,7 +32,7 @@ impl Probes {
     }
 
     /// The lowest height and the thickness at each probe, and the widest void within the mesh.
-    fn measure(&self, mesh: &Mesh, threads: Threads) -> (Vec<f32>, Vec<f32>, Gap) {
+    fn measure(&self, mesh: &Mesh, threads: Threads) -> (Vec<f32>, Vec<f32>, Span) {
         let [columns, rows] = self.size;
         let scale = self.step_mm.map(f64::recip);
         let on_grid = |[x, y, z]: [f64; 3]| [(x - self.first_mm[0]) * scale[0], (y - self.first_mm[1]) * scale[1], z];
@@ -119,32 +55,32 @@ impl Probes {
             let rows = band * BAND..band * BAND + tops.len() / columns;
             let corners = lists.iter().flat_map(|lists| &lists[band]);
             let triangles = corners.map(|corners| corners.map(|vertex| on_grid(mesh.positions[vertex as usize])));
+            let targets = triangles.filter_map(Target::new);
             let mut counts = vec![0u8; tops.len()];
             bottoms.fill(f32::MAX);
             tops.fill(f32::MIN);
-            triangles.clone().for_each(|triangle| {
-                cross(triangle, &rows, columns, |column, row, z, _| {
-                    let cell = (row - rows.start) * columns + column;
-                    (bottoms[cell], tops[cell]) = (bottoms[cell].min(z), tops[cell].max(z));
+            for target in targets.clone() {
+                target.hit_grid(&rows, columns, |cell, z| {
+                    (bottoms[cell], tops[cell]) = (bottoms[cell].min(z as f32), tops[cell].max(z as f32));
                     counts[cell] = counts[cell].saturating_add(1);
                 });
-            });
+            }
             tops.iter_mut().zip(&*bottoms).for_each(|(top, bottom)| *top = (*top - bottom).max(0.0));
             let mut crossings = Vec::new();
-            for triangle in counts.iter().any(|count| *count > 2).then_some(triangles).into_iter().flatten() {
-                cross(triangle, &rows, columns, |column, row, z, up| {
-                    if counts[(row - rows.start) * columns + column] > 2 {
-                        crossings.push((row * columns + column, z, up));
+            for target in counts.iter().any(|count| *count > 2).then_some(targets).into_iter().flatten() {
+                target.hit_grid(&rows, columns, |cell, z| {
+                    if counts[cell] > 2 {
+                        crossings.push(Crossing { ray: rows.start * columns + cell, z, step: target.step });
                     }
                 });
             }
-            widest_void(crossings)
+            spans(&mut crossings).filter(|span| span.winding == 0).fold(Span::default(), wider)
         });
-        (bottoms, thicknesses, voids.into_iter().fold(Gap::default(), Gap::wider))
+        (bottoms, thicknesses, voids.into_iter().fold(Span::default(), wider))
     }
 
     /// The widest gap between the underside and a substrate that touches it from below.
-    fn gap_below(&self, bottoms: &[f32], thicknesses: &[f32], substrate_mm: impl Fn(usize) -> f64) -> Gap {
+    fn gap_below(&self, bottoms: &[f32], thicknesses: &[f32], substrate_mm: impl Fn(usize) -> f64) -> Span {
         let covered = bottoms.iter().zip(thicknesses).enumerate().filter(|(_, (_, thickness))| **thickness > 0.0);
         let (mut least_mm, mut most_mm, mut widest) = (f64::MAX, f64::MIN, None);
         for (cell, (bottom_mm, _)) in covered {
@@ -154,7 +90,11 @@ impl Probes {
                 (most_mm, widest) = (above_mm, Some((cell, f64::from(*bottom_mm))));
             }
         }
-        widest.map_or(Gap::default(), |(cell, z_mm)| Gap { cell, z_mm: [z_mm - (most_mm - least_mm), z_mm] })
+        widest.map_or(Span::default(), |(cell, z_mm)| Span {
+            winding: 0,
+            ray: cell,
+            z: [z_mm - (most_mm - least_mm), z_mm],
+        })
     }
 }
 
@@ -176,17 +116,17 @@ pub fn film(mesh: &Mesh, optics: &Optics, threads: Threads) -> Result<Film> {
     if optics.curvature != [0.0; 2] {
         let curved =
             probes.gap_below(&bottoms, &thicknesses, |cell| substrate_mm(optics.curvature, probes.place_mm(cell)));
-        below = if curved.height_mm() < below.height_mm() { curved } else { below };
+        below = if curved.length() < below.length() { curved } else { below };
     }
-    let gap = void.wider(below);
-    if gap.height_mm() > SLACK * f64::from(crate::grid::greatest(&thicknesses)) {
+    let gap = wider(void, below);
+    if gap.length() > SLACK * f64::from(crate::grid::greatest(&thicknesses)) {
         bail!(
             "the film has an undercut at {}: a gap of {} mm, from z = {} to {} mm, has solid above it, but a film \
              cures upward from the substrate without a break; fill the gap, or turn the model with --rotate",
-            place(probes.place_mm(gap.cell)),
-            short(gap.height_mm()),
-            short((gap.z_mm[0] * 1e5).round() / 1e5 + 0.0),
-            short(gap.z_mm[1]),
+            place(probes.place_mm(gap.ray)),
+            short(gap.length()),
+            short((gap.z[0] * 1e5).round() / 1e5 + 0.0),
+            short(gap.z[1]),
         );
     }
     Ok(if even {

@@ -7,10 +7,10 @@ use layerc_plugin_api::Result;
 use super::faces::Face;
 use super::nesting::Nest;
 use super::patches::{Member, Patch};
-use crate::buckets::Buckets;
-use crate::space::{Bounds, EMPTY, distance, holding, widened};
-use crate::surface::keep;
-use crate::tree::PointTree;
+use layerc_mesh::buckets::Buckets;
+use layerc_mesh::space::{Bounds, EMPTY, distance, holding, widened};
+use layerc_mesh::surface::keep;
+use layerc_mesh::tree::PointTree;
 
 /// The share by which the volumes of one shell's two sides may differ, since their faces may be split differently.
 const SAME_VOLUME: f64 = 0.1;

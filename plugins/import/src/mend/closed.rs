@@ -2,10 +2,10 @@
 
 use layerc_plugin_api::Threads;
 
-use super::edges::{EdgeTable, excess};
 use super::shells;
-use crate::surface::{Surface, edges};
-use crate::twins::{self, Pairing};
+use layerc_mesh::edges::{EdgeTable, excess};
+use layerc_mesh::surface::{Surface, edges};
+use layerc_mesh::twins::{self, Pairing};
 
 pub(super) struct Closed {
     pub(super) twins: Vec<[u32; 3]>,
@@ -22,15 +22,14 @@ pub(super) fn recognise(surface: &Surface, threads: Threads) -> Option<Closed> {
     let ends = loose.iter().map(|edge| (edges(surface.triangles[*edge as usize / 3])[*edge as usize % 3], *edge));
     let table = EdgeTable::of_edges(surface.positions.len(), ends);
     for (_, uses) in table.iter() {
-        let mut apexes: Vec<u32> =
-            uses.iter().map(|one| surface.triangles[one.triangle()][(one.edge as usize + 2) % 3]).collect();
+        let mut apexes: Vec<u32> = uses.iter().map(|one| one.apex(surface.triangles[one.triangle()])).collect();
         apexes.sort_unstable();
         if excess(uses) != 0 || apexes.windows(2).any(|pair| pair[0] == pair[1]) {
             return None;
         }
     }
     let patches = shells::label(&twins, threads);
-    table.pair(&patches.of, &mut twins);
+    table.pair(|triangle| patches.of[triangle], &mut twins);
     let mut touches = vec![false; patches.list.len()];
     loose.iter().for_each(|edge| touches[patches.of[*edge as usize / 3] as usize] = true);
     Some(Closed { twins, touching: patches.of.iter().map(|patch| touches[*patch as usize]).collect() })

@@ -4,12 +4,12 @@
 
 use std::collections::BTreeMap;
 
-use super::edges::EdgeTable;
 use super::faces::Face;
 use crate::repairs::{Repair, Repairs};
-use crate::space::{Point, along, bounds, distance, dot, length, sub, widened};
-use crate::surface::{edges, is_collapsed};
-use crate::tree::PointTree;
+use layerc_mesh::edges::EdgeTable;
+use layerc_mesh::space::{Point, along, bounds, distance, dot, length, sub, widened};
+use layerc_mesh::surface::{edges, is_collapsed};
+use layerc_mesh::tree::PointTree;
 
 /// A gap is a crack only if it is less than this share of the open edges beside it. A wider one is a hole.
 const NARROW: f64 = 0.3;

@@ -1,7 +1,7 @@
 //! Counts facets that have the same three vertices as one face.
 
-use crate::buckets::Buckets;
-use crate::surface::{Triangle, is_collapsed};
+use layerc_mesh::buckets::Buckets;
+use layerc_mesh::surface::{Triangle, is_collapsed};
 
 /// Three vertices, and how many facets of the file run round them each way.
 #[derive(Clone, Copy)]

@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
-use super::edges::{EdgeTable, excess};
-use crate::buckets::Buckets;
 use crate::polygon::span_hole;
-use crate::space::{Point, centre, dot, length, ring_vector_area, vector_area};
-use crate::surface::Surface;
+use layerc_mesh::buckets::Buckets;
+use layerc_mesh::edges::{EdgeTable, excess};
+use layerc_mesh::space::{Point, centre, dot, length, ring_vector_area, vector_area};
+use layerc_mesh::surface::Surface;
 
 /// A hole that was filled.
 pub(super) struct Hole {

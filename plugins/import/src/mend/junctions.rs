@@ -10,7 +10,7 @@ use layerc_space::Sets;
 
 use super::patches::Patch;
 use super::rooms::Rooms;
-use crate::buckets::Buckets;
+use layerc_mesh::buckets::Buckets;
 
 /// Rounds of turning and dropping patches. Each takes linear time, and the second rarely changes anything.
 const ROUNDS: usize = 8;

@@ -6,7 +6,6 @@
 mod backs;
 mod closed;
 mod cracks;
-mod edges;
 mod faces;
 mod holes;
 mod junctions;
@@ -18,13 +17,13 @@ mod shells;
 use layerc_plugin_api::{Result, Threads, ensure};
 
 use crate::repairs::{Repair, Repairs};
-use crate::space::{area, centre, distance};
-use crate::surface::{Surface, is_collapsed, keep, renumber, reversed};
+use layerc_mesh::space::{area, centre, distance};
+use layerc_mesh::surface::{Surface, is_collapsed, keep, renumber, reversed};
 
-use crate::weld::weld;
-use edges::EdgeTable;
 use faces::Face;
 use holes::Hole;
+use layerc_mesh::edges::EdgeTable;
+use layerc_mesh::weld::weld;
 use nesting::{Nest, Verdict};
 use shells::{Shell, Shells};
 
@@ -167,7 +166,8 @@ impl Draft {
         (holes.iter().zip(between_shells.len() as u32..))
             .for_each(|(hole, patch)| patches.resize(hole.triangles.end, patch));
         let mut twins = vec![[0; 3]; patches.len()];
-        EdgeTable::new(positions.len(), surface.triangles.iter().copied()).pair(&patches, &mut twins);
+        EdgeTable::new(positions.len(), surface.triangles.iter().copied())
+            .pair(|triangle| patches[triangle], &mut twins);
         surface.drop_unused_vertices();
         let solid = Solid { surface, twins, volume_mm3: 0.0 };
         let draft = Draft::new(solid, &holes, |triangle| between_shells[patches[triangle] as usize], repairs, threads);

@@ -3,16 +3,18 @@
 //! A shell that lies wholly inside others follows the largest of them: in a sound body it stays as it is, and in one
 //! that is inside out it is turned too. Any other shell must face outward.
 
+use std::cell::LazyCell;
 use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use layerc_plugin_api::{Result, Threads, ensure};
 
 use super::shells::Shells;
-use crate::buckets::Buckets;
-use crate::space::{Point, along, bounds, centre, dot, length, sub, vector_area};
-use crate::surface::{CHUNK, Surface};
-use crate::tree::PointTree;
+use layerc_mesh::buckets::Buckets;
+use layerc_mesh::rays::Target;
+use layerc_mesh::space::{Point, along, bounds, centre, length, sub, vector_area};
+use layerc_mesh::surface::{CHUNK, Surface};
+use layerc_mesh::tree::PointTree;
 
 /// Probes that are spread over a shell's triangles, besides the six at its extremes.
 const SPREAD: usize = 6;
@@ -50,20 +52,6 @@ struct Surroundings {
     largest_mm3: f64,
     /// Which shell that is.
     largest: u32,
-}
-
-/// 1 if a ray up from `point` leaves through this triangle, -1 if it enters, else 0. It passes through no edge.
-fn crossing(corners @ [a, b, c]: [Point; 3], point: Point) -> i32 {
-    let mut winding = 0;
-    for (from, to) in [(a, b), (b, c), (c, a)] {
-        // Both triangles at an edge do the same sum, from its lower end.
-        let (step, low, high) = if from[1] < to[1] { (1, from, to) } else { (-1, to, from) };
-        if low[1] <= point[1] && point[1] < high[1] && vector_area([low, high, point])[2] > 0.0 {
-            winding += step;
-        }
-    }
-    let below = dot(vector_area(corners), sub(a, point)) * f64::from(winding) > 0.0;
-    if below { winding } else { 0 }
 }
 
 impl Nest<'_> {
@@ -111,9 +99,14 @@ impl Nest<'_> {
             {
                 let (corners, before) = (self.surface.corners(triangle), crossings.len());
                 let [[x, y, _], high] = bounds(&corners);
-                let tests = tree.within([[x, y, floors[shell as usize]], high], |probe, point| {
-                    let step = if probes[probe as usize].0 == shell { 0 } else { crossing(corners, point) };
-                    crossings.extend((step != 0).then_some((probe, shell, step)));
+                let target = LazyCell::new(|| Target::new(corners));
+                let tests = tree.within([[x, y, floors[shell as usize]], high], |probe, [x, y, z]| {
+                    if probes[probe as usize].0 != shell
+                        && let Some(target) = &*target
+                        && target.hit([x, y]).is_some_and(|hit| hit > z)
+                    {
+                        crossings.push((probe, shell, -target.step));
+                    }
                 });
                 if tests > 0 && work.fetch_add(tests + CROSSING * (crossings.len() - before), Relaxed) > WORK {
                     break;

@@ -5,13 +5,13 @@
 
 use std::collections::BTreeMap;
 
-use super::edges::EdgeTable;
 use super::faces::Face;
 use super::rooms::Rooms;
 use super::{backs, junctions};
 use crate::repairs::{Repair, Repairs};
-use crate::space::{Point, along, centre, dot, length, sub, vector_area};
-use crate::surface::{Triangle, corners, reversed};
+use layerc_mesh::edges::EdgeTable;
+use layerc_mesh::space::{Point, along, centre, dot, length, sub, vector_area};
+use layerc_mesh::surface::{Triangle, corners, reversed};
 
 const NONE: u32 = u32::MAX;
 

@@ -5,10 +5,10 @@
 
 use layerc_space::{Sets, unit};
 
-use super::edges::EdgeTable;
 use super::faces::Face;
 use super::patches::{Member, Patch};
-use crate::space::{Point, along, cross, dot, sub};
+use layerc_mesh::edges::EdgeTable;
+use layerc_mesh::space::{Point, along, cross, dot, sub};
 
 /// Faces at a junction whose bearings differ by less lie on each other, in no certain order.
 const SAME_BEARING: f64 = 1e-5;

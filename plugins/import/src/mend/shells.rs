@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use layerc_plugin_api::Threads;
 
 use super::Solid;
-use crate::space::{Point, dot, length, sub, vector_area};
-use crate::surface::CHUNK;
+use layerc_mesh::space::{Point, dot, length, sub, vector_area};
+use layerc_mesh::surface::CHUNK;
 
 /// A closed surface.
 #[derive(Clone, Copy, Default)]

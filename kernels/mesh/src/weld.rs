@@ -1,4 +1,4 @@
-//! Gives equal corners one vertex, numbered in the order in which they first appear.
+//! Welds vertices: equal corners become one vertex, numbered in the order in which they first appear.
 //!
 //! Each chunk of triangles is welded alone. What is left is split by hash into shards, and each shard is welded
 //! alone. So every hash table fits in a core's cache, however large the mesh.
@@ -18,9 +18,10 @@ const SHARDS: usize = 1 << SHARD_BITS;
 const BATCH: usize = 64;
 
 /// A finite position in single or double precision.
-pub(crate) trait Corner: Copy + Default + Send + Sync {
+pub trait Corner: Copy + Default + Send + Sync {
     /// Equal for equal positions, so for 0 and -0 too. The high bits are the best mixed.
     fn hash(self) -> u64;
+    /// The position in double precision.
     fn point(self) -> Point;
     /// The same as `==`, without a branch for each coordinate.
     fn is(self, other: Self) -> bool;
@@ -131,7 +132,7 @@ fn weld_chunk<C: Corner>(mut facets: impl Iterator<Item = [C; 3]>, triangles: &m
 }
 
 /// Welds `count` triangles. `facets` is asked, on any thread, for the corners of each range of them.
-pub(crate) fn weld<C: Corner, I: Iterator<Item = [C; 3]>>(
+pub fn weld<C: Corner, I: Iterator<Item = [C; 3]>>(
     count: usize,
     threads: Threads,
     facets: impl Fn(std::ops::Range<usize>) -> Result<I> + Sync,

@@ -1,4 +1,6 @@
-//! Pairs each edge of a sound mesh with the edge that runs back along it.
+//! Pairs the half-edges of a closed manifold mesh in parallel. An edge's twin is the one that runs back along it.
+//!
+//! This is the fast path for clean files. What it leaves loose is for [`crate::edges`], which takes any mesh.
 
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
@@ -9,19 +11,21 @@ use crate::buckets::Buckets;
 use crate::surface::{CHUNK, Surface, edges};
 
 /// Stands for the twin of an edge that has no one partner.
-pub(crate) const LOOSE: u32 = u32::MAX;
+pub const LOOSE: u32 = u32::MAX;
 
 /// Up to this many edges at a vertex are searched one by one; the hub of a fan has far more.
 const FEW: usize = 16;
 
 /// The twin of each edge that is run along once in each direction, and the edges that are left.
-pub(crate) struct Pairing {
-    pub(crate) twins: Vec<[u32; 3]>,
-    pub(crate) loose: Vec<u32>,
+pub struct Pairing {
+    /// For edge `3 × triangle + k`, its twin or [`LOOSE`].
+    pub twins: Vec<[u32; 3]>,
+    /// The edges without a twin, in order.
+    pub loose: Vec<u32>,
 }
 
 /// Pairs the edges, or gives up at a sign that the surface is not closed.
-pub(crate) fn pair(surface: &Surface, threads: Threads) -> Option<Pairing> {
+pub fn pair(surface: &Surface, threads: Threads) -> Option<Pairing> {
     let triangles = &surface.triangles;
     let all = triangles
         .iter()

@@ -1,4 +1,4 @@
-//! Finds the points that lie in a box.
+//! A k-d tree, which finds the points that lie in a box.
 
 use crate::space::{Bounds, EMPTY, Point, holding, sub};
 
@@ -13,7 +13,7 @@ struct Node {
 }
 
 /// A k-d tree of numbered points: the middle node of each span splits it along that node's axis.
-pub(crate) struct PointTree {
+pub struct PointTree {
     nodes: Vec<Node>,
     bounds: Bounds,
 }
@@ -57,7 +57,8 @@ fn search(nodes: &[Node], bounds: &Bounds, visit: &mut impl FnMut(u32, Point)) {
 }
 
 impl PointTree {
-    pub(crate) fn new(points: impl Iterator<Item = (u32, Point)>) -> PointTree {
+    /// Indexes points, each given with its number.
+    pub fn new(points: impl Iterator<Item = (u32, Point)>) -> PointTree {
         let mut nodes: Vec<Node> = points.map(|(number, point)| Node { point, number, axis: 0 }).collect();
         split(&mut nodes);
         PointTree { bounds: extent(&nodes), nodes }
@@ -65,7 +66,7 @@ impl PointTree {
 
     /// Visits each point in a box, in no stated order, and says how many there were.
     #[inline]
-    pub(crate) fn within(&self, [low, high]: Bounds, mut visit: impl FnMut(u32, Point)) -> usize {
+    pub fn within(&self, [low, high]: Bounds, mut visit: impl FnMut(u32, Point)) -> usize {
         let mut count = 0;
         if (0..3).all(|axis| low[axis] <= self.bounds[1][axis] && high[axis] >= self.bounds[0][axis]) {
             search(&self.nodes, &[low, high], &mut |number, point| {
