@@ -8,7 +8,6 @@ mod classify;
 mod heat;
 mod laminate;
 mod laser;
-mod lines;
 mod material;
 mod readback;
 mod shapes;

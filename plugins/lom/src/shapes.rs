@@ -2,9 +2,9 @@
 
 use layerc_planar::{Corner, Point, distance, edges, offset, order_paths, simplify, winding};
 use layerc_plugin_api::{Region, Section};
+use layerc_rows::Lines;
 
 use crate::heat::extremes;
-use crate::lines::{Lines, extent_mm};
 
 /// How far a cut may stray from the outline to save vertices.
 pub(crate) const CHORD_MM: f64 = 0.002;
@@ -120,7 +120,7 @@ pub(crate) fn inner_point(section: &Section) -> Option<Point> {
     // The odd share keeps the lines off the level edges of symmetrical shapes.
     let lines = Lines::new(0.0, spacing_mm).shifted(low[1] + 0.4871 * spacing_mm);
     let spans = lines.inside(section);
-    let [a, b] = lines.ends(spans.iter().max_by(|a, b| extent_mm(a).total_cmp(&extent_mm(b)))?);
+    let [a, b] = lines.ends(spans.runs().max_by(|a, b| a.length().total_cmp(&b.length()))?);
     Some(midpoint(a, b))
 }
 

@@ -5,7 +5,7 @@
 
 use layerc_plugin_api::{Buffer, Call, Collect, Mask, PerLayer, Port, Result, Screen, Stage, data, ensure, params};
 
-use crate::grid::{Bitmap, Cell, Regions, Run};
+use crate::grid::{Bitmap, Cell, Components, Run};
 
 /// The grey from which a pixel counts as cured.
 pub const LIT: u8 = 128;
@@ -56,8 +56,8 @@ fn paint(mask: &Mask, runs: &[[u32; 2]], paint: u8) -> Mask {
 /// A mask with its cured regions, and its regions of any light at all.
 pub struct Examined {
     mask: Mask,
-    cured: Regions,
-    glowing: Regions,
+    cured: Components,
+    glowing: Components,
 }
 
 /// The sizes that decide what becomes of a loose region, in pixels.
@@ -71,7 +71,7 @@ pub struct Limits {
 
 impl Limits {
     fn examine(self, mask: Mask) -> Examined {
-        let [cured, glowing] = [LIT, 1].map(|grey| Regions::new(Bitmap::of_mask(&mask, self.screen[0], grey, 1)));
+        let [cured, glowing] = [LIT, 1].map(|grey| Components::new(Bitmap::of_mask(&mask, self.screen[0], grey, 1)));
         Examined { mask, cured, glowing }
     }
 
@@ -81,7 +81,7 @@ impl Limits {
         let on_screen = runs.iter().filter(|run| (0..rows).contains(&run.row));
         let bitmap: Bitmap =
             on_screen.map(|run| Run { from: run.from.max(0), to: run.to.min(columns), ..*run }).collect();
-        bitmap.runs().iter().map(|run| [run.from, run.to].map(|x| run.row as u32 * self.screen[0] + x as u32)).collect()
+        bitmap.runs().map(|run| [run.from, run.to].map(|x| run.row as u32 * self.screen[0] + x as u32)).collect()
     }
 }
 
@@ -106,9 +106,9 @@ impl Mender {
                 layer.cured.runs().filter(|(region, _)| loose[*region]).for_each(|(at, run)| regions[at].push(run));
                 for (runs, extent) in regions.iter().zip(layer.cured.extents()).filter(|(runs, _)| !runs.is_empty()) {
                     let speck = (extent.cells as f64) < limits.speck;
-                    let light =
+                    let can_hang =
                         extent.cells as f64 <= limits.tied || extent.cells < 2 * SLIVER_PX * u64::from(extent.length);
-                    if let Some(line) = (light && !speck).then(|| tie(runs, &cured, limits.tie)).flatten() {
+                    if let Some(line) = (can_hang && !speck).then(|| tie(runs, &cured, limits.tie)).flatten() {
                         lit.extend(line);
                         self.tied += 1;
                     } else if speck || extent.cells < SLIVER_PX * u64::from(extent.length) {
@@ -125,10 +125,10 @@ impl Mender {
             kept_loose.iter().filter_map(|cell| layer.glowing.at(*cell)).for_each(|region| loose[region] = false);
             if loose.contains(&true) {
                 dark.extend(layer.glowing.runs().filter(|(region, _)| loose[*region]).map(|(_, run)| run));
-                layer.glowing.bitmap = layer.glowing.bitmap.filtered(|run| !loose[layer.glowing.label(run)]);
+                layer.glowing.rows = layer.glowing.filtered(|region| !loose[region]);
             }
         }
-        self.below = Some([layer.cured.bitmap, layer.glowing.bitmap]);
+        self.below = Some([layer.cured.rows, layer.glowing.rows]);
         self.dark.push(limits.pixels(&dark));
         self.lit.push(limits.pixels(&lit));
     }

@@ -2,12 +2,24 @@
 
 use layerc_planar::rectangle;
 use layerc_plugin_api::Section;
+use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
-use crate::grid::{Bitmap, Columns, ColumnsBuilder, Regions, compass};
+use crate::grid::{Bitmap, Cell, Columns, ColumnsBuilder, Components, Run, compass};
 use crate::points::finder::{Finder, Found, Rules};
 
 pub const LAYER_MM: f64 = 0.05;
+const SIDE: i32 = 12;
+
+/// Each cell that `any_bitmap` may fill.
+pub fn cells() -> impl Iterator<Item = Cell> {
+    (0..SIDE * SIDE).map(|index| [index % SIDE, index / SIDE])
+}
+
+pub fn any_bitmap() -> impl Strategy<Value = Bitmap> {
+    let runs = prop::collection::vec((0..SIDE, 0..SIDE, 1..6), 0..40);
+    runs.prop_map(|runs| runs.into_iter().map(|(row, from, n)| Run { row, from, to: SIDE.min(from + n) }).collect())
+}
 
 /// The lowest and the highest corner.
 pub type Block = [[f64; 3]; 2];
@@ -40,7 +52,7 @@ pub fn rules() -> Rules {
 pub fn points(rules: Rules, top_mm: f64, part: impl Fn(f64) -> Section) -> Found {
     let (cell_mm, mut finder) = (rules.cell_mm, Finder::new(rules));
     layers(top_mm, part)
-        .for_each(|(z_mm, layer)| finder.push(z_mm, Regions::new(Bitmap::of_section(&layer, cell_mm, 1))));
+        .for_each(|(z_mm, layer)| finder.push(z_mm, Components::new(Bitmap::of_section(&layer, cell_mm, 1))));
     finder.finish()
 }
 

@@ -110,7 +110,7 @@ impl Recipe {
     /// How far a stack of contours or of fill cures below its lowest layer, if nothing allows for it.
     pub fn print_through_mm(&self, thickness_mm: f64) -> f64 {
         let overcure_mm = self.overcures_mm[..3].iter().copied().fold(0.0, f64::max);
-        overcure_mm - self.penetration_depth_mm * libm::log(1.0 - self.curve().transmission(thickness_mm))
+        self.curve().print_through_mm(self.curve().exposure_mj_cm2(thickness_mm + overcure_mm), thickness_mm)
     }
 
     /// The parameter that sets a feature's overcure.

@@ -1,10 +1,11 @@
 //! Finds where another slicer put the model.
 
 use layerc_plugin_api::{Call, Collect, Mesh, Plan, Port, Result, Stage, Value, params};
+use layerc_rows::{Lattice, Spans, Stack, turned};
 use layerc_text::short;
 
 use crate::compare::Surface;
-use crate::solid::{Lattice, Reader, Spans, Stack, turned};
+use crate::solid::Reader;
 
 /// How many layers a placement is judged on.
 const PROBES: usize = 32;
@@ -78,7 +79,7 @@ impl Collect for Align {
 
     fn collect(&self, _: &Call, glimpse: &mut Glimpse, layer: usize, spans: Spans) -> Result<()> {
         let (lattice, stride) = (&self.reader.lattice, self.plan.layer_count().div_ceil(PROBES));
-        glimpse.bounds.push(spans.bounds(lattice).map(|corners| corners.map(|corner| lattice.point(corner))));
+        glimpse.bounds.push(lattice.bounds(&spans).map(|corners| corners.map(|corner| lattice.point(corner))));
         if layer % stride == stride / 2 {
             glimpse.probes.push((layer, Stack::new(layer, vec![spans])));
         }

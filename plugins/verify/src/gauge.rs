@@ -4,7 +4,7 @@ use layerc_plugin_api::{Call, Feature, Moves, PerLayer, Plan, Port, Result, Sect
 use layerc_text::short;
 use layerc_verdict::{Finding, Findings};
 
-use crate::solid::{FARTHEST_MM, Reader, Spans};
+use crate::solid::{FARTHEST_MM, Reader, Spans, with_level_edges};
 
 params! {
     pub(crate) struct Settings {
@@ -67,10 +67,10 @@ impl PerLayer for Gauge {
         let built = self.reader.layer(call, "solid", layer)?;
         let bonded = if call.connected("bonded") { self.reader.layer(call, "bonded", layer)? } else { built.clone() };
         let section: Section = call.layer("sections", layer)?;
-        let mut wanted = Spans::from_section(&section, lattice)?;
+        let mut wanted = lattice.inside(&section)?;
         let cavity = optional("cavity")?;
         if !cavity.is_empty() {
-            wanted = wanted.without(&Spans::from_section(&cavity, lattice)?);
+            wanted = wanted.without(&lattice.inside(&cavity)?);
         }
         let mut supports = optional("supports")?;
         if let Some(moves) = &moves {
@@ -87,8 +87,8 @@ impl PerLayer for Gauge {
         }
         call.emit("built", built);
         call.emit("bonded", bonded);
-        call.emit("wanted", wanted.with_level_edges(&section, lattice));
-        call.emit("supports", Spans::from_section(&supports, lattice)?);
+        call.emit("wanted", with_level_edges(wanted, &section, lattice));
+        call.emit("supports", lattice.inside(&supports)?);
         call.emit("findings", findings);
         Ok(())
     }
@@ -102,7 +102,7 @@ impl Gauge {
         let z_mm = self.plan.middle_mm(layer);
         let [x, y] = match moves.and_then(|moves| moves.points.iter().find(beyond)) {
             Some(point) => *point,
-            None if z_mm > volume_mm[2] => crate::solid::largest_piece(bonded, &self.reader.lattice)?.place_mm,
+            None if z_mm > volume_mm[2] => self.reader.lattice.largest_piece(bonded)?.place_mm,
             None => return None,
         };
         let [width, depth, height] = volume_mm.map(short);

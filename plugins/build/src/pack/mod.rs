@@ -7,7 +7,8 @@ mod outline;
 
 use layerc_planar::Point;
 use layerc_plugin_api::{Mesh, Result, Threads};
-use outline::{Outline, Row, insert};
+use layerc_rows::{Bitmap, Plate};
+use outline::Outline;
 
 use crate::place::{SLACK_MM, turned_bounds};
 use crate::space::{Rotation, Vector};
@@ -43,8 +44,12 @@ pub(crate) struct Rules {
 
 /// A part at one quarter turn.
 struct Shape {
-    outline: Outline,
-    halo: (i32, Vec<Row>),
+    nested: layerc_rows::Shape<i32>,
+    /// The columns and rows of its box, and how many cells it covers.
+    cells: [i32; 2],
+    area: f64,
+    /// Its cells with the gap round them.
+    halo: Bitmap,
     size_mm: Point,
     /// How far the part's box begins from that of its cells.
     inset_mm: Point,
@@ -62,76 +67,39 @@ fn shapes(mesh: &Mesh, rotation: &Rotation, cell_mm: f64, rules: &Rules) -> Vec<
     let triangles = mesh.indices.iter().map(|corners| corners.map(|corner| points[corner as usize]));
     let (mut outline, mut inset_mm, mut shapes) = (Outline::new(triangles, cells), [0.0; 2], Vec::new());
     for _ in 0..if rules.may_turn { 4 } else { 1 } {
-        let spare_mm = f64::from(outline.height()) * cell_mm - size_mm[1] - inset_mm[1];
-        let halo = outline.halo((rules.gap_mm / cell_mm).min(2.0 * CELLS));
-        let turned = outline.turned();
-        shapes.push(Shape { outline: std::mem::replace(&mut outline, turned), halo, size_mm, inset_mm });
+        let (bitmap, cells) = (outline.bitmap(), outline.size.map(|count| count as i32));
+        let spare_mm = f64::from(cells[1]) * cell_mm - size_mm[1] - inset_mm[1];
+        let (nested, halo) =
+            (layerc_rows::Shape::new(&bitmap, cells[0]), bitmap.grown((rules.gap_mm / cell_mm).min(2.0 * CELLS)));
+        shapes.push(Shape { nested, cells, area: bitmap.length(), halo, size_mm, inset_mm });
+        outline = outline.turned();
         (size_mm, inset_mm) = ([size_mm[1], size_mm[0]], [spare_mm, inset_mm[0]]);
     }
     shapes
-}
-
-/// The cells of the plate that are taken.
-struct Plate {
-    width: i32,
-    rows: Vec<Row>,
-}
-
-impl Plate {
-    /// The lowest and then leftmost free cell for an outline, at row `from` or above.
-    fn free_cell(&self, outline: &Outline, from: i32) -> Option<[i32; 2]> {
-        // The row that collided last is the likeliest to collide next.
-        let mut first = 0;
-        let mut free_column = |y: i32| {
-            let (mut x, count) = (0, outline.rows.len());
-            while x + outline.width <= self.width {
-                let pushed = (first..count).chain(0..first).find_map(|row| {
-                    let taken = &self.rows[y as usize + row];
-                    outline.rows[row].iter().find_map(|run| {
-                        let blocking = taken.get(taken.partition_point(|taken| taken.end <= x + run.start))?;
-                        (blocking.start < x + run.end).then(|| (row, blocking.end - run.start))
-                    })
-                });
-                let Some(next) = pushed else { return Some([x, y]) };
-                (first, x) = next;
-            }
-            None
-        };
-        (from..=self.rows.len() as i32 - outline.height()).find_map(&mut free_column)
-    }
-
-    fn take(&mut self, (below, halo): &(i32, Vec<Row>), [x, y]: [i32; 2]) {
-        for (runs, y) in halo.iter().zip(y + below..) {
-            if let Some(row) = usize::try_from(y).ok().and_then(|y| self.rows.get_mut(y)) {
-                runs.iter().for_each(|run| insert(row, x + run.start..x + run.end));
-            }
-        }
-    }
 }
 
 /// One pass over the parts, within so many cells and with only these quarter turns.
 fn fill(parts: &[Vec<Shape>], copies: usize, [width, height]: [i32; 2], turns: &[usize], cell_mm: f64) -> Layout {
     let mut order: Vec<usize> = (0..parts.len()).collect();
     // By their boxes, so that a frame comes before what could lie in it.
-    let box_cells = |outline: &Outline| outline.width * outline.height();
-    order.sort_by_key(|part| std::cmp::Reverse(box_cells(&parts[*part][0].outline)));
-    let (mut plate, mut layout) = (Plate { width, rows: vec![Row::new(); height as usize] }, Layout::default());
+    order.sort_by_key(|part| std::cmp::Reverse(parts[*part][0].cells.iter().product::<i32>()));
+    let (mut plate, mut layout) = (Plate::new(width, height as usize, 0), Layout::default());
     for part in order {
         // The plate only fills up, so a copy finds no place below that of the one before.
         let mut from = [0; 4];
         for _ in 0..copies {
             let places = turns.iter().filter_map(|&turn| {
-                let outline = &parts[part][turn].outline;
-                let found = plate.free_cell(outline, from[turn]);
-                from[turn] = found.map_or(height, |[_, y]| y);
-                found.map(|[x, y]| (y + outline.height(), x, turn, y))
+                let Shape { nested, cells: [_, rows], .. } = &parts[part][turn];
+                let found = plate.lowest(nested, from[turn]..=height - rows);
+                from[turn] = found.map_or(height, |(_, y)| y);
+                found.map(|(x, y)| (y + rows, x, turn, y))
             });
             let Some((_, x, quarter_turns, y)) = places.min() else {
                 layout.left_over.push(part);
                 continue;
             };
             let Shape { halo, inset_mm, .. } = &parts[part][quarter_turns];
-            plate.take(halo, [x, y]);
+            plate.take(halo, (x, y));
             let low_mm = [f64::from(x) * cell_mm + inset_mm[0], f64::from(y) * cell_mm + inset_mm[1]];
             layout.spots.push(Spot { part, quarter_turns, low_mm });
         }
@@ -148,9 +116,8 @@ pub(crate) fn pack(parts: &[(&Mesh, Rotation)], rules: Rules, threads: Threads) 
     let shapes = threads.map(parts, |(mesh, rotation)| shapes(mesh, rotation, cell_mm, &rules));
 
     // A compact group is tried first, then ever more of the plate, and then other turns.
-    let halo_cells = |shape: &Shape| shape.halo.1.iter().flatten().map(ExactSizeIterator::len).sum::<usize>();
-    let cells: usize = shapes.iter().map(|shapes| shapes[0].outline.area() + halo_cells(&shapes[0])).sum();
-    let mut side = ((cells * rules.copies) as f64 / 2.0).sqrt();
+    let cells: f64 = shapes.iter().map(|shapes| shapes[0].area + shapes[0].halo.length()).sum();
+    let mut side = (cells * rules.copies as f64 / 2.0).sqrt();
     let mut attempts = Vec::<(Point, &[usize])>::new();
     while side < plate[0].max(plate[1]) {
         attempts.push((plate.map(|whole| whole.min(side.ceil())), if rules.may_turn { &[0, 2] } else { &[0] }));

@@ -1,8 +1,7 @@
 //! How much of the waste stays glued to the part.
 
 use layerc_planar::Point;
-
-use crate::lines::{Lines, Spans};
+use layerc_rows::{Lines, Rows};
 
 /// No cut burns a wider band than this, short of setting the block on fire.
 pub(crate) const WIDEST_BURN_MM: f64 = 50.0;
@@ -13,20 +12,23 @@ pub(crate) fn sampling() -> Lines {
 }
 
 /// What is left of an area, sampled on `lines`, once a band of some width has been taken out along each segment.
-pub(crate) fn beyond(area: &Spans, lines: Lines, bands: impl IntoIterator<Item = (Point, Point, f64)>) -> Spans {
+pub(crate) fn beyond(
+    area: &Rows<f64>,
+    lines: Lines,
+    bands: impl IntoIterator<Item = (Point, Point, f64)>,
+) -> Rows<f64> {
     if area.is_empty() {
-        return Spans::default();
+        return Rows::default();
     }
     let mut taken = Vec::new();
     for (a, b, width_mm) in bands.into_iter().filter(|band| band.2 > 0.0) {
         lines.sweep(a, b, width_mm / 2.0, |span| {
-            let next = area.partition_point(|known| (known.line, known.to_mm) < (span.line, span.from_mm));
-            if area.get(next).is_some_and(|known| known.line == span.line && known.from_mm < span.to_mm) {
+            if layerc_rows::span::touches(area.row(span.row), [span.from, span.to], 0.0) {
                 taken.push(span);
             }
         });
     }
-    area.without(&Spans::merged(taken))
+    area.without(&Rows::from_iter(taken))
 }
 
 #[cfg(test)]
@@ -39,6 +41,6 @@ mod tests {
         let lines = sampling();
         let bands = (0..10).map(|index| f64::from(index) * 2.0 + 1.0).map(|y| ([-5.0, y], [25.0, y], 0.5));
         let left = beyond(&lines.inside(&block([0.0; 2], [20.0; 2])), lines, bands);
-        assert!((left.length_mm() * lines.spacing_mm - 20.0 * 15.0).abs() < 0.5);
+        assert!((left.length() * lines.spacing_mm - 20.0 * 15.0).abs() < 0.5);
     }
 }

@@ -7,13 +7,13 @@ use layerc_planar::{Point, distance, edges, order_ends, order_paths, rectangle};
 use layerc_plugin_api::{
     Call, Collect, Feature, Json, Mesh, Moves, Plan, Port, Region, Result, Stage, ensure, object, params,
 };
+use layerc_rows::Rows;
 use layerc_text::short;
 
 use super::bond::{WIDEST_BURN_MM, beyond, sampling};
 use super::outline::Outline;
 use super::waste::{Dicing, Strategy, WasteCuts};
 use crate::laser::Beam;
-use crate::lines::Spans;
 use crate::rounded;
 use crate::shapes::{closed, inner_first};
 
@@ -84,12 +84,12 @@ impl LomCuts {
     }
 
     /// The area over which this sheet's waste touches the part in a neighbour, and what the contours of both leave of it.
-    fn contact(&self, own: &Spans, outline: &Outline, neighbour: &Region) -> (f64, Spans) {
+    fn contact(&self, own: &Rows<f64>, outline: &Outline, neighbour: &Region) -> (f64, Rows<f64>) {
         let (lines, burn_mm) = (sampling(), self.dicing.contour_burn_mm);
         let touching = lines.inside(neighbour).without(own);
         let here = outline.grown.rings().flat_map(edges).chain(segments(&outline.slits)).map(|(a, b)| (a, b, burn_mm));
         let there = neighbour.rings().flat_map(edges).map(|(a, b)| (a, b, burn_mm - self.beam.kerf_mm));
-        (touching.length_mm() * lines.spacing_mm, beyond(&beyond(&touching, lines, here), lines, there))
+        (touching.length() * lines.spacing_mm, beyond(&beyond(&touching, lines, here), lines, there))
     }
 }
 
@@ -183,7 +183,7 @@ impl Collect for LomCuts {
                 kinds.into_iter().flat_map(|(cuts, width_mm)| cuts.iter().map(move |[a, b]| (*a, *b, width_mm)))
             };
             sums.bonded_mm2[index] =
-                glued.iter().map(|area| beyond(area, lines, bands()).length_mm() * lines.spacing_mm).sum();
+                glued.iter().map(|area| beyond(area, lines, bands()).length() * lines.spacing_mm).sum();
             sums.burnout_mm += waste.burnout.iter().map(|[a, b]| distance(*a, *b)).sum::<f64>();
             let moves = self.beam.moves(&self.sequence(&outline, &waste));
             encoded.push(self.params.dialect.encode(&moves)?);

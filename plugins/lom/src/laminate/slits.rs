@@ -1,10 +1,10 @@
 //! The cut down the middle of a gap that is narrower than the kerf.
 
 use geo::{LineString, Simplify};
-use layerc_planar::{Corner, Point, Span, advance, distance, offset, winding};
+use layerc_planar::{Corner, Point, advance, distance, offset, winding};
 use layerc_plugin_api::Region;
+use layerc_rows::{Lines, Run};
 
-use crate::lines::{Lines, extent_mm};
 use crate::shapes::{CHORD_MM, midpoint};
 
 /// A shorter gap is a corner, or a pinhole.
@@ -23,7 +23,7 @@ pub(super) fn far_ends(points: &[Point]) -> [Point; 2] {
 
 /// A cross-section of the gap.
 struct Rung {
-    line: i64,
+    line: i32,
     /// What is cut of it: its middle, or all of it where the gap runs along the line.
     cut: [Point; 2],
 }
@@ -44,12 +44,12 @@ impl Rung {
 }
 
 /// The rungs, in order, that follow each other closely from line to line.
-fn chains(rungs: &[Rung], spans: &[Span], kerf_mm: f64) -> Vec<Vec<usize>> {
+fn chains(rungs: &[Rung], spans: &[Run<f64>], kerf_mm: f64) -> Vec<Vec<usize>> {
     let (mut finished, mut open) = (Vec::new(), Vec::<Vec<usize>>::new());
     for (index, (rung, span)) in rungs.iter().zip(spans).enumerate() {
         let last = |chain: &[usize]| &rungs[chain[chain.len() - 1]];
         finished.extend(open.extract_if(.., |chain| last(chain).line < rung.line - 1));
-        let reach_mm = extent_mm(span).max(kerf_mm) * 1.5;
+        let reach_mm = span.length().max(kerf_mm) * 1.5;
         let leads_here = |last: &Rung| last.line < rung.line && distance(last.cut[0], rung.cut[0]) <= reach_mm;
         match open.iter_mut().find(|chain| leads_here(last(chain))) {
             _ if rung.cut[0] != rung.cut[1] => finished.push(vec![index]),
@@ -68,7 +68,7 @@ fn links(gap: &Region, rungs: &[Rung], chains: &[Vec<usize>], kerf_mm: f64) -> V
         let (step, count) = ([to[0] - from[0], to[1] - from[1]], (4.0 * distance(*from, *to) / kerf_mm) as u32 + 2);
         (1..count).all(|part| winding(&room, advance(*from, step, f64::from(part) / f64::from(count))) != 0)
     };
-    let onward = |end: usize, line: i64| {
+    let onward = |end: usize, line: i32| {
         let others = rungs.partition_point(|rung| rung.line < line)..rungs.partition_point(|rung| rung.line <= line);
         let mut ways: Vec<_> =
             others.filter(|other| *other != end).map(|other| (other, rungs[end].way_to(&rungs[other]))).collect();
@@ -93,14 +93,13 @@ pub(super) fn middle_lines(gap: &Region, kerf_mm: f64, matters: impl Fn(f64, Poi
         return Vec::new();
     }
     let lines = Lines::new(libm::atan2(end[1] - start[1], end[0] - start[0]).to_degrees() + 90.0, kerf_mm / 2.0);
-    let middle = |span: &Span| midpoint(lines.ends(span)[0], lines.ends(span)[1]);
-    let spans: Vec<Span> =
-        lines.inside(gap).iter().filter(|span| matters(extent_mm(span), middle(span))).copied().collect();
-    let rung = |span: &Span| {
-        let cut = if extent_mm(span) > 3.0 * kerf_mm { lines.ends(span) } else { [middle(span); 2] };
-        Rung { line: span.line, cut }
+    let middle = |span: Run<f64>| midpoint(lines.ends(span)[0], lines.ends(span)[1]);
+    let spans: Vec<Run<f64>> = lines.inside(gap).runs().filter(|span| matters(span.length(), middle(*span))).collect();
+    let rung = |span: Run<f64>| {
+        let cut = if span.length() > 3.0 * kerf_mm { lines.ends(span) } else { [middle(span); 2] };
+        Rung { line: span.row, cut }
     };
-    let rungs: Vec<Rung> = spans.iter().map(rung).collect();
+    let rungs: Vec<Rung> = spans.iter().copied().map(rung).collect();
     let chains = chains(&rungs, &spans, kerf_mm);
     let drawn = |chain: &Vec<usize>| match chain[..] {
         [only] => Some(rungs[only].cut).filter(|[from, to]| from != to).map(Vec::from),

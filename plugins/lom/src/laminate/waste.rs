@@ -3,10 +3,10 @@
 //! All of them lie on one square lattice round the origin. So tiles line up through the stack, and a cut that two
 //! purposes ask for is made once.
 
-use layerc_planar::{Corner, Point, Span, difference, offset, rectangle};
+use layerc_planar::{Corner, Point, difference, offset, rectangle};
 use layerc_plugin_api::{Region, Result, Section, choice};
+use layerc_rows::{Lines, Rows, Run};
 
-use crate::lines::{Lines, Spans, extent_mm};
 use crate::shapes::pieces;
 
 choice! {
@@ -55,19 +55,19 @@ impl Dicing {
     }
 
     /// The lattice's spacing, and how many of its cells make the side of a tile.
-    pub fn lattice(&self, strategy: Strategy) -> (f64, i64) {
+    pub fn lattice(&self, strategy: Strategy) -> (f64, i32) {
         match strategy {
-            Strategy::BurnOut => (self.pitch_mm(), (self.tile_mm / self.pitch_mm()).round().max(1.0) as i64),
+            Strategy::BurnOut => (self.pitch_mm(), (self.tile_mm / self.pitch_mm()).round().max(1.0) as i32),
             Strategy::Uniform => (self.tile_mm, 1),
             Strategy::Adaptive => {
                 let divisions = f64::from(self.tile_divisions).min((self.tile_mm / self.kerf_mm).floor()).max(1.0);
-                (self.tile_mm / divisions, divisions as i64)
+                (self.tile_mm / divisions, divisions as i32)
             }
         }
     }
 
     /// The lines from wall to wall, but for those that would run in the wall's own kerf.
-    fn across_field(&self, lines: Lines) -> Spans {
+    fn across_field(&self, lines: Lines) -> Rows<f64> {
         let field = Section::from_rings([rectangle(self.field_mm[0], self.field_mm[1])]);
         let beside = |by_mm: f64| lines.shifted(by_mm).inside(&field);
         beside(self.kerf_mm).within(&beside(-self.kerf_mm))
@@ -75,12 +75,12 @@ impl Dicing {
 
     /// The length of cross-hatching all the waste at the burn-out pitch.
     pub fn dense_length_mm(&self, grown: &Region) -> f64 {
-        let length = |lines: Lines| self.across_field(lines).without(&lines.inside(grown)).length_mm();
+        let length = |lines: Lines| self.across_field(lines).without(&lines.inside(grown)).length();
         length(Lines::new(0.0, self.pitch_mm())) + length(Lines::new(90.0, self.pitch_mm()))
     }
 
     /// Spans along x and along y that pass within half a pitch of every point of the zones that the contour leaves.
-    fn burnout_spans(&self, families: [Lines; 2], grown: &Region, zones: &Region) -> Result<[Spans; 2]> {
+    fn burnout_spans(&self, families: [Lines; 2], grown: &Region, zones: &Region) -> Result<[Rows<f64>; 2]> {
         if zones.is_empty() {
             return Ok(Default::default());
         }
@@ -88,18 +88,19 @@ impl Dicing {
         let mut chosen = [Vec::new(), Vec::new()];
         for piece in pieces(&difference(zones, &offset(grown, reach_mm, Corner::Round))?) {
             let options = families.map(|lines| {
-                let lengthen = |span: Span| {
-                    let by_mm = ((self.kerf_mm - extent_mm(&span)) / 2.0).max(RESOLUTION_MM);
-                    Span { from_mm: span.from_mm - by_mm, to_mm: span.to_mm + by_mm, ..span }
+                let lengthen = |span: Run<f64>| {
+                    let by_mm = ((self.kerf_mm - span.length()) / 2.0).max(RESOLUTION_MM);
+                    Run { from: span.from - by_mm, to: span.to + by_mm, ..span }
                 };
-                lines.shadow(&piece, lines.spacing_mm / 2.0).changed(lengthen).bridged(lines.spacing_mm)
+                Rows::from_iter(lines.shadow(&piece, lines.spacing_mm / 2.0).runs().map(lengthen))
+                    .bridged(lines.spacing_mm)
             });
             // Each span also costs the step to the next.
-            let cost = |spans: &Spans| spans.length_mm() + spans.len() as f64 * self.pitch_mm();
+            let cost = |spans: &Rows<f64>| spans.length() + spans.spans().len() as f64 * self.pitch_mm();
             let best = usize::from(cost(&options[1]) < cost(&options[0]));
-            chosen[best].extend_from_slice(&options[best]);
+            chosen[best].extend(options[best].runs());
         }
-        Ok(chosen.map(Spans::merged))
+        Ok(chosen.map(Rows::from_iter))
     }
 
     /// The cuts outside `grown`, which is the part with half a kerf round it.
@@ -117,18 +118,19 @@ impl Dicing {
             let free = self.across_field(lines).without(&lines.inside(grown));
             let blocked = [-side_mm, side_mm].map(|by_mm| lines.shifted(by_mm).inside(grown));
             let alongside = [0, 1].map(|side| {
-                free.within(&blocked[side]).filtered(|span| extent_mm(span) > ALONGSIDE_KERFS * self.kerf_mm)
+                free.within(&blocked[side]).filtered(|span| span.length() > ALONGSIDE_KERFS * self.kerf_mm)
             });
             let clear = free.without(&alongside[0]).without(&alongside[1]);
 
-            let mut tiles = clear.filtered(|span| span.line % cells == 0);
+            let mut tiles = clear.filtered(|span| span.row % cells == 0);
             if strategy == Strategy::Adaptive {
-                let whole_cells = |span: Span| Span {
-                    from_mm: (span.from_mm / spacing_mm).floor() * spacing_mm,
-                    to_mm: (span.to_mm / spacing_mm).ceil() * spacing_mm,
+                let whole_cells = |span: Run<f64>| Run {
+                    from: (span.from / spacing_mm).floor() * spacing_mm,
+                    to: (span.to / spacing_mm).ceil() * spacing_mm,
                     ..span
                 };
-                tiles = tiles.union(&lines.shadow(zones, spacing_mm).changed(whole_cells).within(&clear));
+                tiles = tiles
+                    .union(&Rows::from_iter(lines.shadow(zones, spacing_mm).runs().map(whole_cells)).within(&clear));
             }
             let mut on_lattice = burnout.within(&clear);
             if self.tile_burn_mm >= self.burnout_mm {
@@ -137,10 +139,8 @@ impl Dicing {
                 tiles = tiles.without(&on_lattice);
             }
 
-            let add = |to: &mut Vec<[Point; 2]>, lines: Lines, spans: &Spans| {
-                to.extend(
-                    spans.iter().filter(|span| extent_mm(span) > 2.0 * RESOLUTION_MM).map(|span| lines.ends(span)),
-                );
+            let add = |to: &mut Vec<[Point; 2]>, lines: Lines, spans: &Rows<f64>| {
+                to.extend(spans.runs().filter(|span| span.length() > 2.0 * RESOLUTION_MM).map(|span| lines.ends(span)));
             };
             add(&mut cuts.tiles, lines, &tiles);
             add(&mut cuts.burnout, lines, &on_lattice);

@@ -11,7 +11,6 @@ use layerc_verdict::{Finding, Findings};
 use super::kerf::{Stroke, damage, freed, kerf, length_mm, strokes, untouchable};
 use crate::heat::BurnModel;
 use crate::laminate::bond::{WIDEST_BURN_MM, beyond, sampling};
-use crate::lines::extent_mm;
 use crate::material::Material;
 use crate::shapes::{Locator, inner_point, midpoint, pieces};
 
@@ -57,12 +56,12 @@ impl CutLaminate {
             };
             let after_own = left(&touching, cuts);
             if !after_own.is_empty() {
-                bonded.extend_from_slice(&left(&after_own, &self.strokes(call, layer, step)?));
+                bonded.extend(left(&after_own, &self.strokes(call, layer, step)?).runs());
             }
-            touching_mm += touching.length_mm();
+            touching_mm += touching.length();
         }
-        let bonded_mm: f64 = bonded.iter().map(extent_mm).sum();
-        let widest = bonded.iter().max_by(|a, b| extent_mm(a).total_cmp(&extent_mm(b))).map(|span| lines.ends(span));
+        let bonded_mm: f64 = bonded.iter().map(|run| run.length()).sum();
+        let widest = bonded.into_iter().max_by(|a, b| a.length().total_cmp(&b.length())).map(|span| lines.ends(span));
         Ok((
             (touching_mm - bonded_mm) * lines.spacing_mm,
             bonded_mm * lines.spacing_mm,

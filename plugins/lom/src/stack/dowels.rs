@@ -7,12 +7,12 @@ use std::collections::VecDeque;
 
 use layerc_planar::{Corner, Point, difference, distance, intersection, offset, simplify, winding};
 use layerc_plugin_api::{Call, Message, Port, Region, Result, Section, Stage, Threads, Whole, ensure, params};
+use layerc_rows::Lines;
 use layerc_space::Sets;
 use layerc_text::short;
 
 use super::{Dowel, Stack, StackData};
 use crate::laser::Beam;
-use crate::lines::Lines;
 use crate::shapes::{bounds_of, boxes_meet, midpoint};
 use crate::{rounded, say_capped};
 
@@ -69,7 +69,7 @@ fn candidates(room: &Region) -> Vec<Point> {
     let Some([low, high]) = room.bounds() else { return Vec::new() };
     let lines = Lines::new(0.0, distance(low, high) / 12.0);
     let mut points: Vec<Point> = room.points.iter().copied().step_by(room.points.len().div_ceil(32)).collect();
-    for span in lines.inside(room).iter() {
+    for span in lines.inside(room).runs() {
         let [from, to] = lines.ends(span);
         let steps = (distance(from, to) / lines.spacing_mm).ceil();
         points.extend(

@@ -3,9 +3,9 @@
 use geo::{BooleanOps, LineString, MultiLineString, MultiPolygon};
 use layerc_planar::{Corner, Point, difference, distance, intersection, offset};
 use layerc_plugin_api::{Call, Port, Region, Result, Section, Stage, Whole, params};
+use layerc_rows::Lines;
 
 use super::{Stack, StackData, font};
-use crate::lines::{Lines, extent_mm};
 use crate::shapes::{bounds_of, boxes_meet, midpoint, polygons};
 
 /// Engraving stays this far from any cut, and a number this far from an engraved outline.
@@ -25,8 +25,8 @@ fn fit_text(text: &str, height_mm: f64, room: &Region) -> Option<Strokes> {
         let fitting = lines
             .inside(room)
             .without(&lines.beside_outline(room, box_mm / 2.0))
-            .filtered(|span| extent_mm(span) >= width_mm);
-        let [from, to] = lines.ends(fitting.get(fitting.len() / 2)?);
+            .filtered(|span| span.length() >= width_mm);
+        let [from, to] = lines.ends(fitting.runs().nth(fitting.spans().len() / 2)?);
         let [along, across] = lines.direction.project(midpoint(from, to));
         let place =
             |[x, y]: Point| lines.direction.point(along - width_mm / 2.0 + x, across + box_mm / 2.0 - height_mm + y);

@@ -1,14 +1,14 @@
 //! The `nest` stage: a place on a sheet for every piece.
 
 use geo::{ConvexHull, MultiPoint};
-use layerc_planar::{Corner, Point, Span, distance, edges, offset};
+use layerc_planar::{Corner, Point, distance, edges, offset};
 use layerc_plugin_api::{Call, Port, Region, Result, Stage, Threads, Whole, bail, ensure, params};
+use layerc_rows::{Lines, Run};
 use layerc_text::short;
 
 use super::packing::{Room, Shape};
 use super::{Place, Stack, StackData};
 use crate::laser::Beam;
-use crate::lines::{Lines, extent_mm};
 use crate::rounded;
 use crate::shapes::{Bounds, bounds_of, moved};
 
@@ -74,13 +74,10 @@ impl Nest {
         let shape = |turn_deg: f64| {
             let (low, size_mm) = (bounds(turn_deg)[0], size_mm(bounds(turn_deg)));
             let placed = moved(&with_halo, Place { sheet: 0, turn_deg, shift_mm: low.map(|side| -side) }.onto_sheet());
-            let in_box = |span: &Span| span.line >= 0 && span.line as f64 * room.strip_mm < size_mm[1] - 1e-6;
-            let clamped =
-                |span: &Span| Span { from_mm: span.from_mm.max(0.0), to_mm: span.to_mm.min(size_mm[0]), ..*span };
-            let mut spans: Vec<Span> =
-                strips.shadow(&placed, room.strip_mm / 2.0 - 1e-6).filtered(in_box).iter().map(clamped).collect();
-            spans.sort_by(|a, b| extent_mm(b).total_cmp(&extent_mm(a)));
-            (turn_deg, low, Shape { size_mm, spans })
+            let in_box = |span: &Run<f64>| span.row >= 0 && f64::from(span.row) * room.strip_mm < size_mm[1] - 1e-6;
+            let clamped = |span: Run<f64>| Run { from: span.from.max(0.0), to: span.to.min(size_mm[0]), ..span };
+            let shadow = strips.shadow(&placed, room.strip_mm / 2.0 - 1e-6);
+            (turn_deg, low, Shape::new(size_mm, shadow.runs().filter(in_box).map(clamped).collect()))
         };
         turns_deg.into_iter().map(shape).collect()
     }

@@ -1,12 +1,8 @@
-//! Packs true shapes onto sheets, bottom left first.
-//!
-//! A shape is the intervals that it touches in each of a stack of thin strips. That covers all of it, so shapes whose
-//! intervals are apart do not overlap, and a small one can lie in a hole or a bay of a large one.
+//! Chooses the order, the turn and the sheet in which pieces are nested.
 
-use layerc_planar::{Point, Span};
+use layerc_planar::Point;
 use layerc_plugin_api::{Result, Threads};
-
-use crate::lines::extent_mm;
+use layerc_rows::{Plate, Rows};
 
 const SLACK_MM: f64 = 1e-6;
 /// The most orders that are tried, and how many placements all of them together may make.
@@ -15,9 +11,9 @@ const PLACEMENTS: usize = 6000;
 
 /// A piece in one of its turns, with its box's lower left corner at the origin.
 pub(crate) struct Shape {
-    pub size_mm: [f64; 2],
-    /// The strips are numbered from 0. The longest interval comes first.
-    pub spans: Vec<Span>,
+    size_mm: [f64; 2],
+    strips: Rows<f64>,
+    nested: layerc_rows::Shape<f64>,
 }
 
 /// Which sheet a piece went on, in which of its turns, and where its box's lower left corner lies.
@@ -36,17 +32,18 @@ pub(crate) struct Room {
 }
 
 struct Sheet {
-    /// For each strip, the intervals that are taken, in order.
-    taken: Vec<Vec<[f64; 2]>>,
-    /// For each strip, the longest that is free.
-    longest_mm: Vec<f64>,
+    plate: Plate<f64>,
     /// The sum of the free intervals.
     free_mm: f64,
 }
 
 impl Shape {
+    pub fn new(size_mm: [f64; 2], strips: Rows<f64>) -> Shape {
+        Shape { size_mm, nested: layerc_rows::Shape::new(&strips, size_mm[0]), strips }
+    }
+
     fn length_mm(&self) -> f64 {
-        self.spans.iter().map(extent_mm).sum()
+        self.strips.length()
     }
 }
 
@@ -57,56 +54,7 @@ impl Room {
 
     fn blank(self) -> Sheet {
         let strips = (self.size_mm[1] / self.strip_mm) as usize + 2;
-        Sheet {
-            taken: vec![Vec::new(); strips],
-            longest_mm: vec![self.size_mm[0]; strips],
-            free_mm: self.size_mm[0] * strips as f64,
-        }
-    }
-
-    /// The leftmost free place for a shape whose bottom is in one strip. `suspect` is the interval that last collided.
-    fn leftmost(self, sheet: &Sheet, shape: &Shape, strip: usize, suspect: &mut usize) -> Option<f64> {
-        let fits = |span: &Span| extent_mm(span) <= sheet.longest_mm[strip + span.line as usize] + SLACK_MM;
-        if !fits(shape.spans.first()?) {
-            return None;
-        }
-        let (mut x_mm, mut clear, mut next) = (0.0, 0, *suspect);
-        while clear < shape.spans.len() {
-            let span = &shape.spans[next];
-            let taken = &sheet.taken[strip + span.line as usize];
-            let before = &taken[..taken.partition_point(|[from, _]| *from < x_mm + span.to_mm - SLACK_MM)];
-            match before.last().filter(|[_, to]| *to > x_mm + span.from_mm + SLACK_MM) {
-                Some([_, to]) => (x_mm, clear, *suspect) = (to - span.from_mm, 0, next),
-                None => (clear, next) = (clear + 1, (next + 1) % shape.spans.len()),
-            }
-            if x_mm + shape.size_mm[0] > self.size_mm[0] + SLACK_MM {
-                return None;
-            }
-        }
-        Some(x_mm)
-    }
-
-    /// The lowest free place for a shape: its strip, and its x.
-    fn lowest(self, sheet: &Sheet, shape: &Shape) -> Option<(usize, f64)> {
-        let (last, mut suspect) = (((self.size_mm[1] - shape.size_mm[1] + SLACK_MM) / self.strip_mm) as usize, 0);
-        (0..=last).find_map(|strip| Some((strip, self.leftmost(sheet, shape, strip, &mut suspect)?)))
-    }
-
-    fn take(self, sheet: &mut Sheet, shape: &Shape, strip: usize, x_mm: f64) {
-        for span in &shape.spans {
-            let row = strip + span.line as usize;
-            let (taken, interval) = (&mut sheet.taken[row], [x_mm + span.from_mm, x_mm + span.to_mm]);
-            taken.insert(taken.partition_point(|[from, _]| *from < interval[0]), interval);
-            taken.dedup_by(|next, kept| {
-                let touches = next[0] <= kept[1] + SLACK_MM;
-                kept[1] = if touches { kept[1].max(next[1]) } else { kept[1] };
-                touches
-            });
-            let starts = std::iter::once(0.0).chain(taken.iter().map(|interval| interval[1]));
-            let ends = taken.iter().map(|interval| interval[0]).chain([self.size_mm[0]]);
-            sheet.longest_mm[row] = starts.zip(ends).map(|(from, to)| to - from).fold(0.0, f64::max);
-            sheet.free_mm -= extent_mm(span);
-        }
+        Sheet { plate: Plate::new(self.size_mm[0], strips, SLACK_MM), free_mm: self.size_mm[0] * strips as f64 }
     }
 
     /// Puts each piece on the first sheet with room for it. The trial's number decides the order and the favoured turn.
@@ -123,8 +71,8 @@ impl Room {
         };
         let mut order: Vec<(f64, usize)> = (0..pieces.len()).map(|index| (bulk(index), index)).collect();
         order.sort_by(|a, b| b.0.total_cmp(&a.0));
-        let rank = |shape: &Shape, strip: usize, x_mm: f64| {
-            let ([width, height], bottom_mm) = (shape.size_mm, strip as f64 * self.strip_mm);
+        let rank = |shape: &Shape, strip: i32, x_mm: f64| {
+            let ([width, height], bottom_mm) = (shape.size_mm, f64::from(strip) * self.strip_mm);
             let (top_mm, right_mm) = (bottom_mm + height, x_mm + width);
             [[top_mm, right_mm], [bottom_mm, right_mm], [bottom_mm, top_mm], [(-height).round(), top_mm]][trial % 4]
         };
@@ -136,7 +84,9 @@ impl Room {
             let best = |sheet: &Sheet| {
                 let places = turns.iter().enumerate().filter(|_| length_mm <= sheet.free_mm);
                 let places = places.filter_map(|(turn, shape)| {
-                    self.lowest(sheet, shape).map(|(strip, x_mm)| (rank(shape, strip, x_mm), turn, strip, x_mm))
+                    let last = ((self.size_mm[1] - shape.size_mm[1] + SLACK_MM) / self.strip_mm) as i32;
+                    let (x_mm, strip) = sheet.plate.lowest(&shape.nested, 0..=last)?;
+                    Some((rank(shape, strip, x_mm), turn, strip, x_mm))
                 });
                 places.min_by(|a, b| a.0[0].total_cmp(&b.0[0]).then(a.0[1].total_cmp(&b.0[1])))
             };
@@ -145,8 +95,9 @@ impl Room {
                 sheets.push(self.blank());
                 (sheets.len() - 1, best(&sheets[sheets.len() - 1]).unwrap_or_default())
             });
-            self.take(&mut sheets[sheet], &turns[turn], strip, x_mm);
-            spots[index] = Spot { sheet, turn, corner_mm: [x_mm, strip as f64 * self.strip_mm] };
+            sheets[sheet].plate.take(&turns[turn].strips, (x_mm, strip));
+            sheets[sheet].free_mm -= turns[turn].length_mm();
+            spots[index] = Spot { sheet, turn, corner_mm: [x_mm, f64::from(strip) * self.strip_mm] };
         }
         Ok(spots)
     }

@@ -4,7 +4,7 @@ use std::cell::OnceCell;
 use std::collections::VecDeque;
 
 use super::Source;
-use crate::grid::{Bitmap, Cell, Regions};
+use crate::grid::{Bitmap, Cell, Components};
 use crate::warnings::MOST_NAMED;
 
 /// How many layers a region that slipped between the rows is followed down.
@@ -12,12 +12,12 @@ const DEPTH: usize = 12;
 
 struct Recent {
     source: Source,
-    whole: OnceCell<Regions>,
+    whole: OnceCell<Components>,
 }
 
 impl Recent {
-    fn whole(&self) -> &Regions {
-        self.whole.get_or_init(|| Regions::new((self.source)(1)))
+    fn whole(&self) -> &Components {
+        self.whole.get_or_init(|| Components::new((self.source)(1)))
     }
 }
 
@@ -36,7 +36,7 @@ impl Islands {
     }
 
     /// Takes the sampled rows of the next layer and of the last.
-    pub fn push(&mut self, sampled: &Regions, below: &Bitmap, source: Source) {
+    pub fn push(&mut self, sampled: &Components, below: &Bitmap, source: Source) {
         self.recent.truncate(DEPTH);
         self.recent.push_front(Recent { source, whole: OnceCell::new() });
         self.layers += 1;
@@ -59,7 +59,7 @@ impl Islands {
             regions.sort_unstable();
             regions.dedup();
             let (layer, below) = (self.recent[depth - 1].whole(), self.recent[depth].whole());
-            let (loose, extents) = (layer.apart_from(&below.bitmap), layer.extents());
+            let (loose, extents) = (layer.apart_from(&below.rows), layer.extents());
             let islands = regions.iter().filter(|region| loose[**region]).map(|region| extents[*region]);
             self.found.extend(islands.map(|extent| (self.layers - depth, extent.middle, extent.cells)));
 

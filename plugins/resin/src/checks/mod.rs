@@ -13,7 +13,7 @@ use islands::Islands;
 use pockets::{Pocket, Pockets};
 pub use widths::CheckWidths;
 
-use crate::grid::{Bitmap, Cell, Regions, raised, touched};
+use crate::grid::{Bitmap, Cell, Components, raised};
 use crate::specks::{LIT, screen};
 use crate::supports::stroke;
 use crate::warnings::{Finding, warn};
@@ -39,14 +39,14 @@ type Source = Box<dyn Fn(u32) -> Bitmap + Send>;
 /// A layer as the checks see it.
 pub struct Sampled {
     source: Source,
-    solid: Regions,
-    holes: Regions,
+    solid: Components,
+    holes: Components,
 }
 
 impl Sampled {
     fn new(source: Source, stride: u32) -> Sampled {
-        let solid = Regions::new(source(stride));
-        Sampled { holes: pockets::holes(&solid.bitmap), solid, source }
+        let solid = Components::new(source(stride));
+        Sampled { holes: pockets::holes(&solid.rows), solid, source }
     }
 }
 
@@ -69,7 +69,7 @@ impl Survey {
     fn push(&self, (islands, pockets): &mut (Islands, Pockets), layer: usize, sampled: Sampled) {
         let cell_mm3 = self.pixel_mm2() * f64::from(self.stride) * self.plan.thickness_mm(layer);
         islands.push(&sampled.solid, pockets.solid(), sampled.source);
-        pockets.push(layer, cell_mm3, sampled.solid.bitmap, sampled.holes);
+        pockets.push(layer, cell_mm3, sampled.solid.rows, sampled.holes);
     }
 
     fn pixel_mm2(&self) -> f64 {
@@ -223,7 +223,7 @@ impl Collect for CheckSections {
         let cell_mm = self.survey.screen.pixel_mm[0];
         // The beam follows a knife edge that the middles of the cells would break into specks.
         let source = move |stride| {
-            if stride == 1 { touched(&section, cell_mm) } else { Bitmap::of_section(&section, cell_mm, stride) }
+            if stride == 1 { Bitmap::touched(&section, cell_mm) } else { Bitmap::of_section(&section, cell_mm, stride) }
         };
         Ok(Sampled::new(Box::new(source), self.survey.stride))
     }

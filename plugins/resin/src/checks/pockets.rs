@@ -2,7 +2,7 @@
 
 use layerc_space::Sets;
 
-use crate::grid::{Bitmap, Cell, Regions, Run};
+use crate::grid::{Bitmap, Cell, Components};
 
 /// A space that is cut off from the air for some layers.
 #[derive(Clone, Copy, Debug)]
@@ -17,26 +17,25 @@ pub struct Pocket {
 }
 
 /// The empty regions that a layer's solid surrounds.
-pub fn holes(solid: &Bitmap) -> Regions {
-    let mut gaps = Bitmap::default();
-    for pair in solid.runs().windows(2).filter(|pair| pair[0].row == pair[1].row) {
-        gaps.push(Run { row: pair[0].row, from: pair[0].to, to: pair[1].from });
-    }
-    let gaps = Regions::new(gaps);
+pub fn holes(solid: &Bitmap) -> Components {
+    let gaps = Components::new(
+        solid.map_rows(|_, spans, gaps| gaps.extend(spans.windows(2).map(|pair| [pair[0][1], pair[1][0]]))),
+    );
     let mut open = vec![false; gaps.count];
     for (region, gap) in gaps.runs() {
-        let passes = |row: &[Run]| row.first().zip(row.last()).is_none_or(|(a, b)| gap.from < a.from || gap.to > b.to);
+        let passes =
+            |row: &[[i32; 2]]| row.first().zip(row.last()).is_none_or(|(a, b)| gap.from < a[0] || gap.to > b[1]);
         open[region] = open[region] || passes(solid.row(gap.row - 1)) || passes(solid.row(gap.row + 1));
     }
-    if open.contains(&true) { Regions::new(gaps.bitmap.filtered(|run| !open[gaps.label(run)])) } else { gaps }
+    if open.contains(&true) { Components::new(gaps.filtered(|gap| !open[gap])) } else { gaps }
 }
 
 /// Whether each hole of a layer meets the outside of a neighbouring one.
-fn leaks(holes: &Regions, solid: &Bitmap, others: &Regions) -> Vec<bool> {
+fn leaks(holes: &Components, solid: &Bitmap, others: &Components) -> Vec<bool> {
     let mut uncovered = vec![0; holes.count];
     holes.runs().for_each(|(hole, run)| uncovered[hole] += u64::from(run.cells()));
-    for cover in [solid, &others.bitmap] {
-        holes.bitmap.overlaps(cover, |run, _, shared| uncovered[holes.label(run)] -= u64::from(shared));
+    for cover in [solid, &others.rows] {
+        holes.rows.overlaps(cover, |run, _, shared| uncovered[holes.label(run)] -= shared as u64);
     }
     uncovered.into_iter().map(|cells| cells > 0).collect()
 }
@@ -44,7 +43,7 @@ fn leaks(holes: &Regions, solid: &Bitmap, others: &Regions) -> Vec<bool> {
 #[derive(Default)]
 pub struct Pockets {
     solid: Bitmap,
-    holes: Regions,
+    holes: Components,
     /// The space to which each hole of the last layer belongs.
     owners: Vec<usize>,
     spaces: Sets,
@@ -59,7 +58,7 @@ impl Pockets {
         &self.solid
     }
 
-    pub fn push(&mut self, layer: usize, cell_mm3: f64, solid: Bitmap, holes: Regions) {
+    pub fn push(&mut self, layer: usize, cell_mm3: f64, solid: Bitmap, holes: Components) {
         let mut owners = vec![None; holes.count];
         let mut meetings = Vec::new();
         holes.overlaps(&self.holes, |hole, under, _| {

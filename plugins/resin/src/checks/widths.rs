@@ -1,9 +1,10 @@
 //! Finds walls and pins narrower than the machine can form. It reads outlines, since a mask may have lost them.
 
-use layerc_planar::{Direction, Point, Span, distance, edges, scan, winding};
+use layerc_planar::{Point, distance, edges, winding};
 use layerc_plugin_api::{Call, Collect, Mask, Message, Plan, Port, Result, Section, Stage, params};
+use layerc_rows::Lines;
 
-use crate::grid::{Bitmap, Regions, Run, cell_at, raised};
+use crate::grid::{Bitmap, Components, Run, cell_at, raised};
 use crate::specks::screen;
 use crate::warnings::{Finding, warn};
 
@@ -13,20 +14,20 @@ const STEP_MM: f64 = 0.4;
 /// Places where a section is narrower than a limit: walls that three lines in a row cross, and pins.
 pub fn thin_places(section: &Section, limit_mm: f64) -> Vec<Point> {
     let mut places = Vec::new();
-    for direction in [0.0, 90.0].map(Direction::from_degrees) {
-        let middle = |span: &Span| (span.from_mm + span.to_mm) / 2.0;
-        let mut spans = scan(section, direction, STEP_MM, STEP_MM / 2.0);
+    for lines in [0.0, 90.0].map(|angle_deg| Lines::new(angle_deg, STEP_MM).shifted(STEP_MM / 2.0)) {
+        let middle = |span: &Run<f64>| (span.from + span.to) / 2.0;
+        let mut spans = Vec::from_iter(lines.inside(section).runs());
         // One of the two directions crosses a wall within 45° of square.
-        spans.retain(|span| span.to_mm - span.from_mm < limit_mm * std::f64::consts::SQRT_2);
-        let beside = |span: &Span, line: i64| {
-            let at = spans.partition_point(|other| (other.line, middle(other)) < (line, middle(span) - 1.1 * STEP_MM));
-            spans.get(at).filter(|other| other.line == line && middle(other) < middle(span) + 1.1 * STEP_MM)
+        spans.retain(|span| span.length() < limit_mm * std::f64::consts::SQRT_2);
+        let beside = |span: &Run<f64>, line: i32| {
+            let at = spans.partition_point(|other| (other.row, middle(other)) < (line, middle(span) - 1.1 * STEP_MM));
+            spans.get(at).filter(|other| other.row == line && middle(other) < middle(span) + 1.1 * STEP_MM)
         };
         for span in &spans {
-            let Some((before, after)) = beside(span, span.line - 1).zip(beside(span, span.line + 1)) else { continue };
+            let Some((before, after)) = beside(span, span.row - 1).zip(beside(span, span.row + 1)) else { continue };
             let slope = (middle(after) - middle(before)) / (2.0 * STEP_MM);
-            if span.to_mm - span.from_mm < limit_mm * (1.0 + slope * slope).sqrt() {
-                places.push(direction.point(middle(span), (span.line as f64 + 0.5) * STEP_MM));
+            if span.length() < limit_mm * (1.0 + slope * slope).sqrt() {
+                places.push(lines.point(span.row, middle(span)));
             }
         }
     }
@@ -46,7 +47,7 @@ pub fn thin_places(section: &Section, limit_mm: f64) -> Vec<Point> {
 /// enough to warn of.
 #[derive(Default)]
 pub struct ThinFeatures {
-    below: Regions,
+    below: Components,
     /// Where each region's feature began, until it has been named.
     starts: Vec<Option<[f64; 3]>>,
     pub found_mm: Vec<[f64; 3]>,
@@ -55,7 +56,8 @@ pub struct ThinFeatures {
 impl ThinFeatures {
     pub fn push(&mut self, z_mm: f64, places: &[Point]) {
         let around = |[x, y]: [i32; 2]| (y - 1..=y + 1).map(move |row| Run { row, from: x - 1, to: x + 2 });
-        let layer = Regions::new(places.iter().flat_map(|place| around(cell_at(*place, STEP_MM))).collect::<Bitmap>());
+        let layer =
+            Components::new(places.iter().flat_map(|place| around(cell_at(*place, STEP_MM))).collect::<Bitmap>());
         let mut starts = vec![None; layer.count];
         for place in places {
             if let Some(region) = layer.at(cell_at(*place, STEP_MM)) {

@@ -54,7 +54,7 @@ pub struct ColumnsBuilder {
 impl ColumnsBuilder {
     pub fn push(&mut self, bottom_mm: f64, layer: Bitmap) {
         for changed in [layer.without(&self.below), self.below.without(&layer)] {
-            self.changes.extend(changed.runs().iter().map(|run| (*run, bottom_mm as f32)));
+            self.changes.extend(changed.runs().map(|run| (run, bottom_mm as f32)));
         }
         self.below = layer;
     }
@@ -94,9 +94,9 @@ impl ColumnsBuilder {
 mod tests {
     use proptest::prelude::*;
 
-    use super::super::bitmap::tests::{any_bitmap, cells};
     use super::*;
     use crate::testing::seeded;
+    use crate::testing::{any_bitmap, cells};
 
     proptest! {
         #![proptest_config(seeded(64))]

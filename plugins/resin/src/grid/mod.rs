@@ -1,16 +1,11 @@
 //! Layers and solids on a square grid, held as runs so that no work is done for each cell.
 
-pub mod bitmap;
 mod buckets;
 mod columns;
-mod regions;
-mod touched;
 
-pub use bitmap::{Bitmap, Cell, Run};
 pub use buckets::Buckets;
 pub use columns::{Columns, ColumnsBuilder};
-pub use regions::{Extent, Regions};
-pub use touched::{crossed, touched};
+pub use layerc_rows::{Bitmap, Cell, Components, Extent, Run, crossed};
 
 use layerc_planar::Point;
 

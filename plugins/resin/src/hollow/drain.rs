@@ -5,7 +5,7 @@ use layerc_plugin_api::Plan;
 use layerc_space::Sets;
 
 use super::site::{Place, Sites};
-use crate::grid::{Bitmap, Columns, Extent, Regions, cell_at, centre_mm};
+use crate::grid::{Bitmap, Columns, Components, Extent, cell_at, centre_mm};
 
 /// A low point of a cavity gets its own hole if it holds this part of the least cavity before it overflows.
 const LEAST_BASIN: f64 = 0.25;
@@ -41,7 +41,7 @@ pub struct Drains<'a> {
 
 impl<'a> Drains<'a> {
     pub fn new(core: Vec<Bitmap>, solid: &'a Columns, plan: &'a Plan, least_mm3: f64, radius_mm: f64) -> Drains<'a> {
-        let layers: Vec<Regions> = core.into_iter().map(Regions::new).collect();
+        let layers: Vec<Components> = core.into_iter().map(Components::new).collect();
         let (mut sets, mut basins, mut sumps) = (Sets::default(), Vec::<Basin>::new(), Vec::new());
         let mut owners: Vec<Vec<usize>> = Vec::new();
         for (layer, regions) in layers.iter().enumerate() {
@@ -70,8 +70,7 @@ impl<'a> Drains<'a> {
         }
         let roots: Vec<usize> = (0..basins.len()).map(|basin| sets.root(basin)).collect();
         let is_kept = |basin: usize| basins[roots[basin]].volume_mm3 >= least_mm3;
-        let kept =
-            |(regions, own): (&Regions, &Vec<usize>)| regions.bitmap.filtered(|run| is_kept(own[regions.label(run)]));
+        let kept = |(regions, own): (&Components, &Vec<usize>)| regions.filtered(|region| is_kept(own[region]));
         Drains {
             layers: layers.iter().zip(&owners).map(kept).collect(),
             cavities: (0..basins.len()).filter(|at| roots[*at] == *at && is_kept(*at)).map(|at| basins[at]).collect(),

@@ -1,8 +1,9 @@
 //! Finds where a ball fits inside a solid, so that a wall has one thickness in every direction.
 
 use layerc_plugin_api::{Plan, Result, Threads};
+use layerc_rows::{Builder, span};
 
-use crate::grid::{Bitmap, Cell, Columns, Run};
+use crate::grid::{Bitmap, Cell, Columns};
 
 /// The cells of each layer that lie at least `wall_mm` inside a solid.
 pub fn core(solid: &Columns, wall_mm: f64, plan: &Plan, threads: Threads) -> Result<Vec<Bitmap>> {
@@ -11,13 +12,13 @@ pub fn core(solid: &Columns, wall_mm: f64, plan: &Plan, threads: Threads) -> Res
     let rows = threads.map(solid.first[1]..solid.first[1] + solid.size[1], |row| {
         threads.checkpoint().map(|()| row_edges(solid, &ball, &middles, row)).map_err(|error| error.to_string())
     });
-    let mut layers = vec![Bitmap::default(); middles.len()];
+    let mut layers = vec![Builder::default(); middles.len()];
     for (row, edges) in (solid.first[1]..).zip(rows) {
         for pair in edges?.chunks_exact(2) {
-            layers[pair[0].0 as usize].push(Run { row, from: pair[0].1, to: pair[1].1 });
+            layers[pair[0].0 as usize].push(row, [pair[0].1, pair[1].1]);
         }
     }
-    Ok(layers)
+    Ok(layers.into_iter().map(Builder::finish).collect())
 }
 
 /// The columns of a ball, each with its half height, from the rim inwards since the rim rules out most.
@@ -49,13 +50,7 @@ fn row_edges(solid: &Columns, ball: &[(Cell, f32)], middles: &[f32], row: i32) -
                     }
                 }
                 (own, others) => {
-                    next.clear();
-                    let (mut a, mut b) = (0, 0);
-                    while let (Some(own), Some(other)) = (own.get(a), others.get(b)) {
-                        let both = [own[0].max(other[0] + half_mm), own[1].min(other[1] - half_mm)];
-                        next.extend((both[0] < both[1]).then_some(both));
-                        (a, b) = if both[1] == own[1] { (a + 1, b) } else { (a, b + 1) };
-                    }
+                    span::intersect(own, others, *half_mm, &mut next);
                     std::mem::swap(&mut fits, &mut next);
                 }
             }

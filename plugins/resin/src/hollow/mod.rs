@@ -42,7 +42,7 @@ impl Cavity {
     fn new(cell_mm: f64, layers: &[Bitmap], holes: &[Hole], radius_mm: f64) -> Cavity {
         let (mut runs, mut offsets) = (Vec::new(), vec![0]);
         for layer in layers {
-            runs.extend(layer.runs().iter().map(|run| [run.row, run.from, run.to]));
+            runs.extend(layer.runs().map(|run| [run.row, run.from, run.to]));
             offsets.push(runs.len() as u32);
         }
         let holes = holes.iter().map(|hole| [hole.at[0], hole.at[1], hole.z_mm[0], hole.z_mm[1], radius_mm]);
@@ -70,11 +70,11 @@ impl Cavity {
     /// One layer of a part, without the cavity and the holes.
     fn taken_from(&self, part: Section, plan: &Plan, layer: usize) -> Result<Section> {
         let (cells, bored) = (self.cells(layer), self.holes(plan.middle_mm(layer)).next().is_some());
-        if !bored && cells.runs().is_empty() {
+        if !bored && cells.is_empty() {
             return Ok(part);
         }
         // Where one shell alone winds round the cavity, the cavity's rings need only be added backwards.
-        let enters = |run: Run| cells.row(run.row).iter().any(|own| own.from < run.to && run.from < own.to);
+        let enters = |run: Run| cells.row(run.row).iter().any(|own| own[0] < run.to && run.from < own[1]);
         if !bored && !crossed(&part, self.cell_mm).any(enters) {
             let mut rings = trace::outlines(&cells, self.cell_mm);
             if rings.len() <= MOST_TESTED_RINGS && rings.iter().all(|ring| winding(&part, ring[0]) == 1) {

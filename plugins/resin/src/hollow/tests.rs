@@ -3,9 +3,9 @@ use layerc_plugin_api::Threads;
 use proptest::prelude::*;
 
 use super::*;
-use crate::grid::bitmap::tests::{any_bitmap, cells};
 use crate::grid::{Columns, centre_mm};
 use crate::testing::{LAYER_MM, blocks, columns, disc, seeded};
+use crate::testing::{any_bitmap, cells};
 
 fn cored(wall_mm: f64, top_mm: f64, part: impl Fn(f64) -> Section) -> (Columns, Plan, Vec<Bitmap>) {
     let (solid, plan) =

@@ -7,13 +7,14 @@ use crate::grid::Bitmap;
 /// Rings through the middles of the cells' outer sides, counter-clockwise round solid.
 pub fn outlines(bitmap: &Bitmap, cell_mm: f64) -> Vec<Vec<Point>> {
     // Side 2n is the left of run n, where an outline goes down; side 2n + 1 is its right, where one goes up.
-    let runs = bitmap.runs();
+    let runs = Vec::from_iter(bitmap.runs());
     let column = |side: usize| if side.is_multiple_of(2) { runs[side / 2].from } else { runs[side / 2].to };
     let (mut next, mut sides) = (vec![None; 2 * runs.len()], Vec::new());
-    for row in bitmap.rows().start..=bitmap.rows().end {
+    for row in bitmap.row_numbers().start..=bitmap.row_numbers().end {
         sides.clear();
-        sides
-            .extend([row - 1, row].into_iter().flat_map(|row| bitmap.span(row)).flat_map(|run| [2 * run, 2 * run + 1]));
+        sides.extend(
+            [row - 1, row].into_iter().flat_map(|row| bitmap.indices(row)).flat_map(|run| [2 * run, 2 * run + 1]),
+        );
         sides.sort_by_key(|side| (column(*side), side.is_multiple_of(2)));
         // The sides that meet the line between two rows pair off along it: one arrives, and the other leaves.
         for pair in sides.chunks_exact(2) {

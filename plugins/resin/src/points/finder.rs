@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use layerc_space::Sets;
 
 use super::{Cause, is_blocked};
-use crate::grid::{Bitmap, Buckets, Cell, Extent, Regions, centre_mm, flat, raised};
+use crate::grid::{Bitmap, Buckets, Cell, Components, Extent, centre_mm, flat, raised};
 
 /// For flat, sloping and steep undersides: how many times [`Rules::rise_mm`] to look down for solid within a ledge's
 /// width, and how many times the spacing lies between tips where there is none.
@@ -82,7 +82,7 @@ pub struct Finder {
     rules: Rules,
     ledge_cells: i32,
     layer: i32,
-    below: Regions,
+    below: Components,
     standings: Vec<Standing>,
     /// Some earlier layers with their heights, the newest first.
     history: VecDeque<(f64, Bitmap)>,
@@ -103,7 +103,7 @@ impl Finder {
         Finder {
             ledge_cells: (rules.ledge_mm / rules.cell_mm).round().clamp(1.0, 400.0) as i32,
             layer: 0,
-            below: Regions::default(),
+            below: Components::default(),
             standings: Vec::new(),
             history: VecDeque::new(),
             bodies: Sets::default(),
@@ -126,7 +126,7 @@ impl Finder {
     }
 
     /// Takes the next layer, whose bottom is at `z_mm`. The first lies on the plate.
-    pub fn push(&mut self, z_mm: f64, layer: Regions) {
+    pub fn push(&mut self, z_mm: f64, layer: Components) {
         let extents = layer.extents();
         let middles: Vec<_> = extents.iter().map(|extent| self.place(extent.middle, z_mm)).collect();
         let mut standings = self.inherit(&layer, &middles);
@@ -161,7 +161,7 @@ impl Finder {
                 self.hold_island(standing, middles[region], extents[region].middle);
             }
         }
-        self.remember(z_mm, &layer.bitmap);
+        self.remember(z_mm, &layer.rows);
         (self.below, self.standings, self.layer) = (layer, standings, self.layer + 1);
     }
 
@@ -170,7 +170,7 @@ impl Finder {
     }
 
     /// Gives each region the body and the best hold of those that it lies on.
-    fn inherit(&mut self, layer: &Regions, middles: &[[f64; 3]]) -> Vec<Standing> {
+    fn inherit(&mut self, layer: &Components, middles: &[[f64; 3]]) -> Vec<Standing> {
         let mut inherited: Vec<Option<Standing>> = vec![None; layer.count];
         let mut firm_rows = vec![0; layer.count];
         layer.overlaps(&self.below, |region, under, shared| {
@@ -221,18 +221,18 @@ impl Finder {
     }
 
     /// Spreads tips over the cells that have nothing under them: at corners first, then along edges, then inside.
-    fn hold_overhangs(&mut self, z_mm: f64, layer: &Regions, standings: &mut [Standing], bulks: &[Bulk]) {
-        let fresh = layer.bitmap.without(&self.below.bitmap);
+    fn hold_overhangs(&mut self, z_mm: f64, layer: &Components, standings: &mut [Standing], bulks: &[Bulk]) {
+        let fresh = layer.rows.without(&self.below.rows);
         let mut wanting = Vec::new();
         for cell in samples(&fresh, self.layer) {
             let Some(region) = layer.at(cell) else { continue };
             let standing = standings[region];
             // Whether a small loose region is a speck is not decided here.
-            if (standing.hold != Hold::Loose || !bulks[region].small || self.is_broad(&layer.bitmap, cell))
+            if (standing.hold != Hold::Loose || !bulks[region].small || self.is_broad(&layer.rows, cell))
                 && self.need(cell, z_mm, standing.body, bulks[region]).is_some()
             {
                 let open = |axis: usize| {
-                    let [back, on] = [-TIP_CELLS, TIP_CELLS].map(|by| layer.bitmap.holds(shifted(cell, axis, by)));
+                    let [back, on] = [-TIP_CELLS, TIP_CELLS].map(|by| layer.rows.holds(shifted(cell, axis, by)));
                     i32::from(on) - i32::from(back)
                 };
                 wanting.push((cell, region, [open(0), open(1)]));
@@ -267,7 +267,7 @@ impl Finder {
                 return None;
             }
             let depth = self.depth(z_mm, rises);
-            let mut earlier = self.history.range(seen..depth).map(|(_, layer)| layer).chain([&self.below.bitmap]);
+            let mut earlier = self.history.range(seen..depth).map(|(_, layer)| layer).chain([&self.below.rows]);
             let overhangs = earlier.any(|layer| !layer.is_near(cell, self.ledge_cells));
             if overhangs || (tips < bulk.least_tips && self.is_undercut(cell, z_mm)) {
                 let cause = if overhangs { cause } else { Cause::Span };
@@ -306,7 +306,7 @@ impl Finder {
     /// Whether a cell lies between two walls that are no further apart than tips would be.
     fn is_bridged(&self, cell: Cell, z_mm: f64) -> bool {
         let oldest = self.history.range(..self.depth(z_mm, 1.0)).next_back().map(|(_, layer)| layer);
-        let is_wall = |at: Cell| self.below.bitmap.holds(at) && oldest.is_none_or(|layer| layer.holds(at));
+        let is_wall = |at: Cell| self.below.rows.holds(at) && oldest.is_none_or(|layer| layer.holds(at));
         [[1, 0], [0, 1], [1, 1], [1, -1]].into_iter().any(|[x, y]: Cell| {
             let most = (self.rules.spacing_mm / self.rules.cell_mm / f64::from(x * x + y * y).sqrt()).min(1e3) as i32;
             let wall = |sign: i32, most: i32| {

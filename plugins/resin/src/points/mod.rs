@@ -10,7 +10,7 @@ use layerc_plugin_api::{
 
 use finder::{Finder, Rules};
 
-use crate::grid::{Bitmap, Columns, ColumnsBuilder, Regions, cell_at, flat, touched};
+use crate::grid::{Bitmap, Columns, ColumnsBuilder, Components, cell_at, flat};
 use crate::warnings::{Finding, warn};
 
 /// The cells of the layers along each side of a cell of the solid that supports avoid.
@@ -93,7 +93,7 @@ impl Stage for FindPoints {
 }
 
 impl Collect for FindPoints {
-    type Carry = (Regions, Bitmap);
+    type Carry = (Components, Bitmap);
     type Total = (Finder, ColumnsBuilder);
 
     fn begin(params: PointParams, call: &Call) -> Result<(Self, Self::Total)> {
@@ -114,12 +114,12 @@ impl Collect for FindPoints {
         let (section, cell_mm) = (call.layer("sections", layer)?, self.rules.cell_mm);
         // With no specks to ignore, a knife edge must not break into them.
         let bitmap = if self.rules.speck_mm2 == 0.0 {
-            touched(&section, cell_mm)
+            Bitmap::touched(&section, cell_mm)
         } else {
             Bitmap::of_section(&section, cell_mm, 1)
         };
         let coarse = bitmap.coarsened(COARSENING);
-        Ok((Regions::new(bitmap), coarse))
+        Ok((Components::new(bitmap), coarse))
     }
 
     fn collect(&self, _: &Call, total: &mut Self::Total, layer: usize, (fine, coarse): Self::Carry) -> Result<()> {

@@ -5,7 +5,7 @@ use proptest::prelude::*;
 use super::draw::Stack;
 use super::strut::{Node, Strut};
 use super::*;
-use crate::grid::{Bitmap, Regions, flat};
+use crate::grid::{Bitmap, Components, flat};
 use crate::testing::{Block, LAYER_MM, blocks, columns, layers, points, rules, seeded};
 
 const SIZES: Sizes = Sizes {
@@ -69,9 +69,9 @@ fn assert_sound(part: &[Block], built: &Built, webs: bool) {
             true => Section::from_rings(section.rings().chain(lines.iter().map(|ring| &ring[..]))),
             false => all.added_to(section, layer),
         };
-        let regions = Regions::new(Bitmap::of_section(&whole, 0.07, 1));
+        let regions = Components::new(Bitmap::of_section(&whole, 0.07, 1));
         assert!(below.is_none_or(|below| !regions.apart_from(&below).contains(&true)), "island in layer {layer}");
-        below = Some(regions.bitmap);
+        below = Some(regions.rows);
         assert!(webs || whole.points.as_flattened().iter().all(|mm| mm.abs() <= HALF_PLATE_MM + 1e-6));
         for [x, y] in thick.added_to(Section::default(), layer).points.iter().filter(|_| !webs) {
             assert!(part.iter().all(|block| gap_mm([*x, *y, z_mm], block) >= 0.3), "({x}, {y}, {z_mm}) is too close");
@@ -123,7 +123,7 @@ fn lone_tall_pillar_is_braced_in_two_directions() {
 fn raft_under_two_parts_is_one_piece() {
     let part = [[[-15.0, 0.0, 5.0], [-12.0, 3.0, 6.0]], [[5.0, 0.0, 5.0], [8.0, 3.0, 6.0]]];
     let stack = Stack::new(Plan::uniform(LAYER_MM, 120), &Struts::new(&build(&part, SIZES).struts));
-    assert_eq!(Regions::new(Bitmap::of_section(&stack.added_to(Section::default(), 0), 0.05, 1)).count, 1);
+    assert_eq!(Components::new(Bitmap::of_section(&stack.added_to(Section::default(), 0), 0.05, 1)).count, 1);
 }
 
 #[test]

@@ -11,6 +11,15 @@ use crate::recipe::Recipe;
 use crate::simulate::{Vector, vectors};
 use crate::vectors::Coverage;
 
+/// A vector surely bonds with this share of the energy that just does, which allows for the simulation's error.
+const SURE_SHARE: f64 = 1.1;
+/// With less than this share, no light from the vectors round it makes up the rest.
+const LEAST_SHARE: f64 = 0.6;
+/// A line of the fill that is shorter than so many beam radii is all ends, and cures less deep.
+const EVEN_RADII: f64 = 4.0;
+/// A vector rests on a line within this share of a beam's radius or a hatch pitch: just over half way to the next.
+const RESTING_SHARE: f64 = 0.6;
+
 /// Whether a vector cures through its layer.
 #[derive(Clone, Copy, PartialEq)]
 enum Bonds {
@@ -35,16 +44,16 @@ impl Judge {
         let (spot, needed_mj_cm2) = (Spot::upright(recipe.beam_radius_mm), recipe.curve().exposure_mj_cm2(depth_mm));
         let among_skin = f64::from(coverage.passes) * spot.peak_mj_cm2(Some(coverage.skin_pitch_mm), 0.0);
         let needed_j_mm = [spot.peak_mj_cm2(None, 0.0), among_skin].map(|peak| needed_mj_cm2 / peak);
-        Judge { radius_mm: recipe.beam_radius_mm, hatch_reach_mm: 0.6 * coverage.hatch_pitch_mm, needed_j_mm }
+        Judge { radius_mm: recipe.beam_radius_mm, hatch_reach_mm: RESTING_SHARE * coverage.hatch_pitch_mm, needed_j_mm }
     }
 
     fn bonds(&self, vector: &Vector) -> Bonds {
         let lone = matches!(vector.feature, Feature::Contour | Feature::Support);
         let share = vector.j_mm() / self.needed_j_mm[usize::from(!lone)];
-        let enough = share >= 1.1 || vector.feature == Feature::Hatch;
+        let enough = share >= SURE_SHARE || vector.feature == Feature::Hatch;
         match () {
-            () if enough && (lone || vector.length_mm() >= 4.0 * self.radius_mm) => Bonds::Surely,
-            () if enough || share >= 0.6 => Bonds::Maybe,
+            () if enough && (lone || vector.length_mm() >= EVEN_RADII * self.radius_mm) => Bonds::Surely,
+            () if enough || share >= LEAST_SHARE => Bonds::Maybe,
             () => Bonds::No,
         }
     }
@@ -57,7 +66,8 @@ pub(super) fn doubtful((moves, judge): (&Moves, &Judge), (below, judge_below): (
         Outline::new(&Section::from_rings(sure.map(|vector| vector.ends)))
     });
     let rests = |Vector { feature, ends: [from, to], .. }: &Vector| {
-        let reach_mm = (0.6 * judge.radius_mm).max(if *feature == Feature::Hatch { judge.hatch_reach_mm } else { 0.0 });
+        let reach_mm =
+            (RESTING_SHARE * judge.radius_mm).max(if *feature == Feature::Hatch { judge.hatch_reach_mm } else { 0.0 });
         let near = |share: f64| ground.is_near(advance(*from, minus(*to, *from), share), reach_mm);
         [0.5, 0.1, 0.9].into_iter().any(near)
     };

@@ -18,7 +18,7 @@ use crate::simulate::Bonding;
 use crate::vectors::{Coverage, Vectors};
 use doubts::Judge;
 use patch::Patch;
-use pieces::{Piece, Strip};
+use pieces::{Piece, inner_point, middle};
 
 /// The longest anchor, in beam radii.
 const REACH_RADII: f64 = 24.0;
@@ -79,36 +79,34 @@ impl Stage for Anchors {
 
 impl Anchors {
     /// The pieces of a layer that would cure loose and the strips in their reach that hold, unless there are none.
-    fn loose_pieces(&self, moves: &Moves, below: &Moves, layer: usize) -> Option<(Vec<Piece>, Vec<Strip>)> {
+    fn loose_pieces(&self, moves: &Moves, below: &Moves, layer: usize) -> Option<(Vec<Piece>, Vec<[Point; 2]>)> {
         let (radius_mm, screen) = (self.recipe.beam_radius_mm, self.bonding.screen());
         let layers = [(moves, layer), (below, layer - 1)];
         let layers = layers.map(|(moves, layer)| (moves, layer, self.bonding.depth_mm(moves, layer)));
         let search = |lines: &[[Point; 2]], rim: u8| {
             let patch = Patch::around(lines, CELL_RADII * radius_mm, rim)?;
-            let [own, lower] = layers.map(|(moves, layer, depth_mm)| {
-                pieces::strips(&self.bonding.cured(&patch.clip(moves), layer, depth_mm), &screen)
-            });
-            let (mut loose, holds) = pieces::split(own, lower, screen.pixel_mm[1], |point| patch.is_rim(point));
+            let cured = layers.map(|(moves, layer, depth_mm)| self.bonding.cured(&patch.clip(moves), layer, depth_mm));
+            let (mut loose, holds) = pieces::split(cured, &screen, |point| patch.is_rim(point));
             loose.retain(|piece| piece.area_mm2 > SPECK_RADII2 * radius_mm * radius_mm);
             (!loose.is_empty()).then_some((loose, holds))
         };
         let [judge, judge_below] = layers.map(|(_, _, depth_mm)| Judge::new(&self.recipe, &self.coverage, depth_mm));
         let (loose, _) = search(&doubts::doubtful((moves, &judge), (below, &judge_below)), 2)?;
-        let lines: Vec<_> = loose.iter().flat_map(|piece| &piece.strips).map(Strip::ends).collect();
+        let lines: Vec<_> = loose.iter().flat_map(|piece| &piece.strips).copied().collect();
         search(&lines, (REACH_RADII / CELL_RADII) as u8 + 1)
     }
 
     /// The shortest line from a piece to a strip that holds. It keeps clear of the solid's outline if it can, and at worst
     /// crosses a gap of a beam's radius.
-    fn anchor(&self, piece: &Piece, holds: &[Strip], solid: &Outline) -> Option<[Point; 2]> {
+    fn anchor(&self, piece: &Piece, holds: &[[Point; 2]], solid: &Outline) -> Option<[Point; 2]> {
         let radius_mm = self.recipe.beam_radius_mm;
         let reach_mm = REACH_RADII * radius_mm;
         let mut lines = Vec::new();
         for own in piece.strips.iter().step_by(piece.strips.len().div_ceil(PLACES)) {
-            let near = &holds[holds.partition_point(|hold| hold.y_mm < own.y_mm - reach_mm)..];
-            for hold in near.iter().take_while(|hold| hold.y_mm <= own.y_mm + reach_mm) {
-                let to = hold.inner_point(own.middle()[0], radius_mm);
-                lines.push([own.inner_point(to[0], radius_mm), to]);
+            let near = &holds[holds.partition_point(|hold| hold[0][1] < own[0][1] - reach_mm)..];
+            for hold in near.iter().take_while(|hold| hold[0][1] <= own[0][1] + reach_mm) {
+                let to = inner_point(*hold, middle(*own)[0], radius_mm);
+                lines.push([inner_point(*own, to[0], radius_mm), to]);
             }
         }
         let length_mm = |line: &[Point; 2]| distance(line[0], line[1]);
@@ -161,7 +159,7 @@ impl Collect for Anchors {
         if let Some((loose, holds)) = below.and_then(|below| self.loose_pieces(&moves, &below, layer)) {
             let solid = Outline::new(&call.layer::<Region>("regions", layer)?.0);
             for piece in loose {
-                let place = piece.strips[piece.strips.len() / 2].middle();
+                let place = middle(piece.strips[piece.strips.len() / 2]);
                 match self.anchor(&piece, &holds, &solid) {
                     Some(line) => anchors.push(line),
                     None => count.add_loose(1, Some((piece.area_mm2, layer, place))),

@@ -21,7 +21,7 @@ impl Reach {
     pub fn of(recipe: &Recipe, plan: &Plan, layer: usize) -> Reach {
         let (curve, thickness_mm, top_mm) = (recipe.curve(), plan.thickness_mm(layer), plan.top_mm(layer));
         let stacked = |feature: Feature| {
-            curve.exposure_mj_cm2(recipe.depth_mm(feature, thickness_mm)) / (1.0 - curve.transmission(thickness_mm))
+            curve.stacked_mj_cm2(curve.exposure_mj_cm2(recipe.depth_mm(feature, thickness_mm)), thickness_mm)
         };
         // The lowest exposed layer takes over what would be too little for the one below it.
         let area_mj_cm2 =

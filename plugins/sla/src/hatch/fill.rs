@@ -1,10 +1,10 @@
 //! Fills a region with one pass of lines, tells skin from hatch along them, and orders them.
 
 use std::ops::Range;
-use std::sync::Arc;
 
-use layerc_planar::{Point, Span, order_ends, scan};
+use layerc_planar::{Point, order_ends};
 use layerc_plugin_api::{Feature, Section};
+use layerc_rows::{Rows, Run};
 
 use super::pattern::Pass;
 use crate::vectors::Vectors;
@@ -16,77 +16,41 @@ const SHORTEST_RETRACTED: f64 = 4.0;
 
 /// The spans of the layers that decide what is skin: whatever one of them does not cover.
 pub(crate) struct Neighbours {
-    pub below: Vec<Arc<Vec<Span>>>,
-    pub above: Vec<Arc<Vec<Span>>>,
+    pub below: Vec<Rows<f64>>,
+    pub above: Vec<Rows<f64>>,
     /// Shorter pieces of up skin stay hatch.
     pub shortest_up_skin_mm: f64,
 }
 
-/// Appends the parts of `spans` that `cover` leaves bare. Both are in order.
-fn uncovered(spans: &[Span], cover: &[Span], bare: &mut Vec<Span>) {
-    let mut first = 0;
-    for span in spans {
-        while cover.get(first).is_some_and(|other| (other.line, other.to_mm) <= (span.line, span.from_mm)) {
-            first += 1;
-        }
-        let mut from_mm = span.from_mm;
-        for other in cover[first..].iter().take_while(|other| other.line == span.line && other.from_mm < span.to_mm) {
-            if other.from_mm > from_mm {
-                bare.push(Span { from_mm, to_mm: other.from_mm, ..*span });
-            }
-            from_mm = other.to_mm;
-        }
-        if from_mm < span.to_mm {
-            bare.push(Span { from_mm, ..*span });
-        }
-    }
-}
-
-/// Sorts spans, joins those that all but touch, and drops the short ones.
-fn merge(spans: &mut Vec<Span>, shortest_mm: f64) {
-    spans.sort_by(|a, b| a.line.cmp(&b.line).then(a.from_mm.total_cmp(&b.from_mm)));
-    spans.dedup_by(|next, last| {
-        let joins = next.line == last.line && next.from_mm < last.to_mm + SHORTEST_MM;
-        last.to_mm = if joins { last.to_mm.max(next.to_mm) } else { last.to_mm };
-        joins
-    });
-    spans.retain(|span| span.to_mm - span.from_mm >= shortest_mm);
-}
-
-/// The parts of `spans` that are skin.
-fn skins(spans: &[Span], neighbours: &Neighbours) -> Vec<Span> {
-    let sides = [(&neighbours.below, SHORTEST_MM), (&neighbours.above, neighbours.shortest_up_skin_mm)];
-    let mut skins = Vec::new();
-    for (layers, shortest_mm) in sides {
-        let mut bare = Vec::new();
-        for layer in layers {
-            uncovered(spans, layer, &mut bare);
-        }
-        merge(&mut bare, shortest_mm);
-        skins.append(&mut bare);
-    }
-    merge(&mut skins, SHORTEST_MM);
-    skins
+/// The parts of `spans` that are skin. Those that all but touch are joined, and the short ones dropped.
+fn skins(spans: &Rows<f64>, neighbours: &Neighbours) -> Vec<Run<f64>> {
+    let tidied =
+        |bare: Rows<f64>, shortest_mm: f64| bare.bridged(SHORTEST_MM).filtered(|run| run.length() >= shortest_mm);
+    let bare =
+        |layers: &[Rows<f64>]| layers.iter().fold(Rows::default(), |bare, layer| bare.union(&spans.without(layer)));
+    let down = tidied(bare(&neighbours.below), SHORTEST_MM);
+    let up = tidied(bare(&neighbours.above), neighbours.shortest_up_skin_mm);
+    tidied(down.union(&up), SHORTEST_MM).runs().collect()
 }
 
 /// A stretch of one line that the beam follows without a jump.
 struct Stroke {
-    span: Span,
+    span: Run<f64>,
     /// The skins on it.
     skins: Range<usize>,
 }
 
 /// Links strokes on lines `stride` apart into runs that the beam follows back and forth.
-fn serpentines(strokes: &[Stroke], stride: i64) -> Vec<Vec<usize>> {
-    let (mut runs, mut open, mut next_open) = (Vec::<Vec<usize>>::new(), Vec::<(Span, usize)>::new(), Vec::new());
+fn serpentines(strokes: &[Stroke], stride: i32) -> Vec<Vec<usize>> {
+    let (mut runs, mut open, mut next_open) = (Vec::<Vec<usize>>::new(), Vec::<(Run<f64>, usize)>::new(), Vec::new());
     let mut index = 0;
-    for row in strokes.chunk_by(|a, b| a.span.line == b.span.line) {
-        let mut earlier = open.iter().filter(|(span, _)| span.line + stride >= row[0].span.line).peekable();
+    for row in strokes.chunk_by(|a, b| a.span.row == b.span.row) {
+        let mut earlier = open.iter().filter(|(span, _)| span.row + stride >= row[0].span.row).peekable();
         for Stroke { span, .. } in row {
             // Narrow, slanting strips shift by more than their width from line to line.
             let slack_mm = 0.5;
-            while earlier.next_if(|(before, _)| before.to_mm + slack_mm < span.from_mm).is_some() {}
-            let continued = earlier.next_if(|(before, _)| before.from_mm - slack_mm < span.to_mm);
+            while earlier.next_if(|(before, _)| before.to + slack_mm < span.from).is_some() {}
+            let continued = earlier.next_if(|(before, _)| before.from - slack_mm < span.to);
             let run = continued.map_or(runs.len(), |(_, run)| *run);
             runs.resize_with(runs.len().max(run + 1), Vec::new);
             runs[run].push(index);
@@ -101,13 +65,13 @@ fn serpentines(strokes: &[Stroke], stride: i64) -> Vec<Vec<usize>> {
 
 /// Adds one pass over `inside` to `out`. `beam` is where the beam starts, and then where it stops.
 pub(crate) fn fill(inside: &Section, neighbours: &Neighbours, pass: &Pass, beam: &mut Point, out: &mut Vectors) {
-    let spans = scan(inside, pass.direction, pass.pitch_mm, pass.phase_mm);
+    let spans = pass.lines().inside(inside);
     let skins = skins(&spans, neighbours);
-    let is_hatch = |span: &Span| pass.hatch_every == 1 || span.line % pass.hatch_every == 0;
+    let is_hatch = |span: &Run<f64>| pass.hatch_every == 1 || span.row % pass.hatch_every == 0;
 
-    let (mut strokes, mut next_skin) = (Vec::with_capacity(spans.len()), 0);
-    for mut span in spans {
-        let on_it = |skin: &&Span| (skin.line, skin.from_mm) < (span.line, span.to_mm);
+    let (mut strokes, mut next_skin) = (Vec::with_capacity(spans.spans().len()), 0);
+    for mut span in spans.runs() {
+        let on_it = |skin: &&Run<f64>| (skin.row, skin.from) < (span.row, span.to);
         let own = next_skin..next_skin + skins[next_skin..].iter().take_while(on_it).count();
         next_skin = own.end;
         if !is_hatch(&span) {
@@ -115,15 +79,14 @@ pub(crate) fn fill(inside: &Section, neighbours: &Neighbours, pass: &Pass, beam:
             continue;
         }
         // Skins close the surface, so only hatch is retracted.
-        let is_long = span.to_mm - span.from_mm >= SHORTEST_RETRACTED * pass.retraction_mm;
+        let is_long = span.to - span.from >= SHORTEST_RETRACTED * pass.retraction_mm;
         let retraction_mm = if is_long { pass.retraction_mm } else { 0.0 };
-        if retraction_mm > 0.0 && (span.line / pass.hatch_every) % 2 == 0 {
-            span.to_mm = skins[own.clone()].iter().fold(span.to_mm - retraction_mm, |end, skin| end.max(skin.to_mm));
+        if retraction_mm > 0.0 && (span.row / pass.hatch_every) % 2 == 0 {
+            span.to = skins[own.clone()].iter().fold(span.to - retraction_mm, |end, skin| end.max(skin.to));
         } else {
-            span.from_mm =
-                skins[own.clone()].iter().fold(span.from_mm + retraction_mm, |end, skin| end.min(skin.from_mm));
+            span.from = skins[own.clone()].iter().fold(span.from + retraction_mm, |end, skin| end.min(skin.from));
         }
-        if span.to_mm - span.from_mm >= SHORTEST_MM {
+        if span.to - span.from >= SHORTEST_MM {
             strokes.push(Stroke { span, skins: own });
         }
     }
@@ -137,9 +100,9 @@ pub(crate) fn fill(inside: &Section, neighbours: &Neighbours, pass: &Pass, beam:
 }
 
 /// Adds strokes to `out`: the nearest run next, and each run back and forth.
-fn follow(strokes: &[Stroke], skins: &[Span], stride: i64, pass: &Pass, beam: &mut Point, out: &mut Vectors) {
-    let point = |line: i64, along_mm: f64| pass.direction.point(along_mm, pass.phase_mm + line as f64 * pass.pitch_mm);
-    let ends = |span: &Span| [span.from_mm, span.to_mm].map(|along_mm| point(span.line, along_mm));
+fn follow(strokes: &[Stroke], skins: &[Run<f64>], stride: i32, pass: &Pass, beam: &mut Point, out: &mut Vectors) {
+    let point = |row: i32, along_mm: f64| pass.lines().point(row, along_mm);
+    let ends = |span: &Run<f64>| [span.from, span.to].map(|along_mm| point(span.row, along_mm));
     let mut runs = serpentines(strokes, stride);
     let run_ends =
         |run: &Vec<usize>| [ends(&strokes[run[0]].span)[0], ends(&strokes[run[run.len() - 1]].span)[run.len() % 2]];
@@ -161,16 +124,16 @@ fn follow(strokes: &[Stroke], skins: &[Span], stride: i64, pass: &Pass, beam: &m
             }
             // Pieces alternate between hatch and skin, and begin and end with hatch.
             cuts.clear();
-            cuts.push(span.from_mm);
-            cuts.extend(skins[own.clone()].iter().flat_map(|skin| [skin.from_mm, skin.to_mm.min(span.to_mm)]));
-            cuts.push(span.to_mm);
+            cuts.push(span.from);
+            cuts.extend(skins[own.clone()].iter().flat_map(|skin| [skin.from, skin.to.min(span.to)]));
+            cuts.push(span.to);
             if backwards {
                 cuts.reverse();
             }
             for (piece, ends_mm) in cuts.windows(2).enumerate() {
                 if (ends_mm[1] - ends_mm[0]).abs() >= SHORTEST_MM {
                     let feature = if piece % 2 == 0 { Feature::Hatch } else { Feature::Skin };
-                    out.add_path(feature, &[point(span.line, ends_mm[0]), point(span.line, ends_mm[1])]);
+                    out.add_path(feature, &[point(span.row, ends_mm[0]), point(span.row, ends_mm[1])]);
                 }
             }
         }
@@ -188,8 +151,7 @@ mod tests {
 
     fn filled(inside: &Section, below: Vec<Region>, pass: Pass) -> Paths {
         let mut out = Vectors::default();
-        let below =
-            below.iter().map(|layer| scan(layer, pass.direction, pass.pitch_mm, pass.phase_mm).into()).collect();
+        let below = below.iter().map(|layer| pass.lines().inside(layer)).collect();
         fill(
             inside,
             &Neighbours { below, above: Vec::new(), shortest_up_skin_mm: 0.25 },
@@ -200,7 +162,7 @@ mod tests {
         out.into_paths()
     }
 
-    fn pass(angle_deg: f64, pitch_mm: f64, hatch_every: i64, retraction_mm: f64) -> Pass {
+    fn pass(angle_deg: f64, pitch_mm: f64, hatch_every: i32, retraction_mm: f64) -> Pass {
         Pass {
             direction: Direction::from_degrees(angle_deg),
             pitch_mm,
@@ -238,7 +200,7 @@ mod tests {
         fn skin_and_hatch_cover_the_areas_that_booleans_find(
             rings in [prop::collection::vec([-5.0..5.0, -5.0..5.0], 3..9), prop::collection::vec([-5.0..5.0, -5.0..5.0], 3..9)],
             angle_deg in 0.0..180.0,
-            hatch_every in 1..4i64,
+            hatch_every in 1..4i32,
         ) {
             let [layer, below] = rings.map(|ring| unite(&Section::from_rings([ring])).unwrap());
             let paths = filled(&layer, vec![below.clone()], pass(angle_deg, 0.002, hatch_every, 0.0));

@@ -47,9 +47,16 @@ pub(crate) struct Pass {
     /// The spacing of skin lines.
     pub pitch_mm: f64,
     /// Every so many of those is a hatch line too.
-    pub hatch_every: i64,
+    pub hatch_every: i32,
     pub phase_mm: f64,
     pub retraction_mm: f64,
+}
+
+impl Pass {
+    #[inline]
+    pub fn lines(&self) -> layerc_rows::Lines {
+        layerc_rows::Lines { direction: self.direction, spacing_mm: self.pitch_mm, phase_mm: self.phase_mm }
+    }
 }
 
 impl Style {
@@ -75,7 +82,7 @@ impl Style {
                 (self.hatch_angle_deg + turn_deg + (90 * (pass + odd)) as f64).rem_euclid(180.0),
             ),
             pitch_mm: coverage.skin_pitch_mm,
-            hatch_every: (coverage.hatch_pitch_mm / coverage.skin_pitch_mm).round() as i64,
+            hatch_every: (coverage.hatch_pitch_mm / coverage.skin_pitch_mm).round() as i32,
             phase_mm: coverage.hatch_pitch_mm * (0.5 + 0.5 * odd as f64),
             retraction_mm: if star { self.retraction_mm } else { 0.0 },
         })

@@ -133,14 +133,14 @@ impl CureScans {
     /// What the doses of the layers from `first` on cure at a height.
     fn cured(&self, doses: &[Dose], first: usize, z_mm: f64) -> Mask {
         let (beam, curve) = (self.recipe.beam(), self.recipe.curve());
-        let depths_mm: Vec<f64> = (first..first + doses.len()).map(|layer| self.plan.top_mm(layer) - z_mm).collect();
-        let upright: Vec<f64> = depths_mm.iter().map(|depth_mm| curve.transmission(*depth_mm)).collect();
+        let tops_mm = &self.plan.z_mm[first + 1..][..doses.len()];
+        let upright: Vec<f64> = curve.arriving(tops_mm, z_mm).collect();
         solid::cured(doses, &self.grid, |tile, shares| {
             let centre = self.grid.point(tile.map(|tile| (tile * SIDE + SIDE / 2) as f64));
             let detour = (1.0 / beam.spot(dot(centre, centre).sqrt()).cos - 1.0) / curve.penetration_mm;
-            for ((share, upright), depth_mm) in shares.iter_mut().zip(&upright).zip(&depths_mm) {
+            for ((share, upright), top_mm) in shares.iter_mut().zip(&upright).zip(tops_mm) {
                 // The slant's longer path takes little more, so the exponential's series serves.
-                let more = detour * depth_mm;
+                let more = detour * (top_mm - z_mm);
                 *share = (upright / (1.0 + more + more * more / 2.0)) as f32;
             }
         })

@@ -1,7 +1,7 @@
 //! Sums the doses that reach one depth, and finds where they pass the critical exposure.
 
-use layerc_planar::{Direction, scan};
 use layerc_plugin_api::{Mask, Section};
+use layerc_rows::Lines;
 
 use super::dose::{Dose, Grid, SIDE, Tile, add};
 
@@ -34,10 +34,10 @@ impl Runs<'_> {
 
 /// An outline's solid on the grid.
 pub(super) fn of_section(section: &Section, grid: &Grid) -> Mask {
-    let (mut runs, rows) = (Runs { grid, ends: Vec::new() }, (grid.tiles[1] * SIDE) as i64);
-    let spans = scan(section, Direction::from_degrees(0.0), grid.cell_mm, grid.point([0.0; 2])[1]);
-    for span in spans.iter().filter(|span| (0..rows).contains(&span.line)) {
-        [span.from_mm, span.to_mm].into_iter().for_each(|x| runs.change(span.line as usize, grid.place([x, 0.0])[0]));
+    let (mut runs, rows) = (Runs { grid, ends: Vec::new() }, (grid.tiles[1] * SIDE) as i32);
+    let spans = Lines::new(0.0, grid.cell_mm).shifted(grid.point([0.0; 2])[1]).inside(section);
+    for span in spans.runs().filter(|span| (0..rows).contains(&span.row)) {
+        [span.from, span.to].into_iter().for_each(|x| runs.change(span.row as usize, grid.place([x, 0.0])[0]));
     }
     runs.mask()
 }

@@ -3,11 +3,12 @@
 use std::ops::RangeInclusive;
 
 use layerc_plugin_api::Plan;
+use layerc_rows::span::{intersect, length, subtract};
+use layerc_rows::{Builder, Lattice, Piece, Reach, Spans, Stack};
 use layerc_text::short;
 use layerc_verdict::Finding;
 
 use super::surface::Sample;
-use crate::solid::{self, Lattice, Piece, Reach, Spans, SpansBuilder, Stack, length_mm, subtract};
 use crate::verdict::Symptom;
 
 /// What a layer may get away with.
@@ -34,6 +35,8 @@ pub(crate) struct Scene<'a> {
     pub(crate) layer: usize,
     pub(crate) built: Stack,
     pub(crate) wanted: Stack,
+    /// Where the model's outline runs nearly along the rows, in a layer.
+    pub(crate) level_edges: &'a dyn Fn(usize) -> Spans,
     pub(crate) supports: Stack,
     pub(crate) bonded: Spans,
     pub(crate) bonded_below: Option<Spans>,
@@ -42,7 +45,8 @@ pub(crate) struct Scene<'a> {
 /// How a layer differs from the model.
 pub(crate) struct Differences {
     /// All that is missing and extra, however near the surface.
-    pub(crate) areas_mm2: [f64; 2],
+    pub(crate) missing_mm2: f64,
+    pub(crate) extra_mm2: f64,
     /// What is missing and extra beyond the allowance.
     pub(crate) missing: Spans,
     pub(crate) extra: Spans,
@@ -70,14 +74,14 @@ impl Scene<'_> {
         let wide = self.reach(allowed.thinnest_mm / 2.0, allowed.thinnest_layers, allowed.thinnest_layers);
         let [built, wanted, supports] =
             [&self.built, &self.wanted, &self.supports].map(|stack| stack.layer(self.layer));
-        let [mut missing, mut extra, mut unbonded] = [(); 3].map(|()| SpansBuilder::default());
+        let [mut missing, mut extra, mut unbonded] = [(); 3].map(|()| Builder::default());
         let [mut gaps, mut spans, mut spare] = [(); 3].map(|()| Vec::new());
-        let mut lengths_mm = [0.0; 2];
+        let (mut missing_mm, mut extra_mm) = (0.0, 0.0);
 
         for (row, wanted) in wanted.rows() {
             subtract(wanted, built.row(row), 0.0, &mut gaps);
             if !gaps.is_empty() {
-                lengths_mm[0] += length_mm(&gaps);
+                missing_mm += length(&gaps);
                 // A thin cut deep in the part counts, and so does a thin wall with nothing built near it.
                 spans.clone_from(&gaps);
                 self.wanted.keep_deep(&deep, row, &mut spans, &mut spare);
@@ -90,7 +94,7 @@ impl Scene<'_> {
             subtract(wanted, self.bonded.row(row), 0.0, &mut spans);
             self.wanted.keep_deep(&standing, row, &mut spans, &mut spare);
             if !spans.is_empty() {
-                solid::intersect(&spans, built.row(row), 0.0, &mut spare);
+                intersect(&spans, built.row(row), 0.0, &mut spare);
                 unbonded.extend(row, &spare);
             }
         }
@@ -99,31 +103,29 @@ impl Scene<'_> {
             subtract(&gaps, supports.row(row), 0.0, &mut spans);
             // What hugs a support is not the part's.
             subtract(&spans, supports.row(row), allowed.plane_mm as f32, &mut gaps);
-            lengths_mm[1] += length_mm(&gaps);
+            extra_mm += length(&gaps);
             self.wanted.keep_clear(&near, row, &mut gaps, &mut spare);
             self.supports.keep_clear(&near, row, &mut gaps, &mut spare);
             extra.extend(row, &gaps);
         }
-        let areas_mm2 = lengths_mm.map(|mm| mm * self.lattice.row_mm);
+        let [missing_mm2, extra_mm2] = [missing_mm, extra_mm].map(|mm| mm * self.lattice.row_mm);
         let mut extra = extra.finish();
-        if extra.area_mm2(self.lattice) > allowed.least_difference_mm2 {
+        if self.lattice.area_mm2(&extra) > allowed.least_difference_mm2 {
             extra = self.beside_thin_features(&extra, plane_mm, [over, above]);
         }
-        Differences { areas_mm2, missing: missing.finish(), extra, unbonded: unbonded.finish() }
+        Differences { missing_mm2, extra_mm2, missing: missing.finish(), extra, unbonded: unbonded.finish() }
     }
 
     /// Takes from `extra` what lies within twice the tolerance of features that are thinner than that. No process builds
     /// them without making them wider.
     fn beside_thin_features(&self, extra: &Spans, plane_mm: f64, [below, above]: [usize; 2]) -> Spans {
         let layers = self.layers(below, above);
-        let stack = |make: &dyn Fn(&Spans) -> Spans| {
-            Stack::new(*layers.start(), layers.clone().map(|layer| make(self.wanted.layer(layer))).collect())
-        };
-        let cores = stack(&|spans| spans.core(self.lattice, plane_mm));
-        let level_edges = stack(&|spans| spans.level_edges(self.lattice));
+        let stack = |make: &dyn Fn(usize) -> Spans| Stack::new(*layers.start(), layers.clone().map(make).collect());
+        let cores = stack(&|layer| self.lattice.core(self.wanted.layer(layer), plane_mm));
+        let level_edges = stack(self.level_edges);
         let [wider, round_core] = [2.0, 3.0].map(|times| self.reach(times * plane_mm, below, above));
         let (mut kept, [mut far, mut excused, mut left, mut spare]) =
-            (SpansBuilder::default(), [(); 4].map(|()| Vec::new()));
+            (Builder::default(), [(); 4].map(|()| Vec::new()));
         for (row, spans) in extra.rows() {
             spans.clone_into(&mut far);
             self.wanted.keep_clear(&wider, row, &mut far, &mut spare);
@@ -141,7 +143,7 @@ impl Scene<'_> {
     }
 
     fn largest(&self, spans: &Spans, allowed: Allowance) -> Option<Piece> {
-        solid::largest_piece(spans, self.lattice).filter(|piece| piece.area_mm2 > allowed.least_difference_mm2)
+        self.lattice.largest_piece(spans).filter(|piece| piece.area_mm2 > allowed.least_difference_mm2)
     }
 
     /// What is wrong with the layer, each with its largest piece.
@@ -159,7 +161,7 @@ impl Scene<'_> {
         ];
         let symptom = |(code, spans, surface, words): (&str, &Spans, Option<&Stack>, &str)| {
             let piece = self.largest(spans, allowed)?;
-            let (area_mm2, place) = (spans.area_mm2(self.lattice), self.place(piece));
+            let (area_mm2, place) = (self.lattice.area_mm2(spans), self.place(piece));
             let depth_mm =
                 surface.map(|surface| surface.depth_mm(self.lattice, self.plan, self.layer, place, 100.0).abs());
             let deviation_mm = depth_mm.filter(|mm| *mm < 100.0).map(|mm| if code == "missing" { -mm } else { mm });
@@ -175,7 +177,7 @@ impl Scene<'_> {
     /// The pieces that would float free, and the largest as a symptom.
     pub(crate) fn islands(&self, allowed: Allowance, fail: bool) -> (usize, Option<Symptom>) {
         let mut pieces =
-            self.bonded_below.as_ref().map_or(Vec::new(), |below| solid::islands(&self.bonded, below, self.lattice));
+            self.bonded_below.as_ref().map_or(Vec::new(), |below| self.lattice.islands(&self.bonded, below));
         pieces.retain(|piece| piece.area_mm2 > allowed.least_difference_mm2);
         let symptom = pieces.first().map(|piece| {
             let text =
@@ -200,8 +202,8 @@ impl Scene<'_> {
         let (piece, area_mm2, what) = [(self.wanted.layer(self.layer), "part"), (supports, "supports")]
             .into_iter()
             .find_map(|(spans, what)| {
-                let core = spans.core(self.lattice, allowed.thinnest_mm / 2.0);
-                Some((self.largest(&core, allowed)?, spans.area_mm2(self.lattice), what))
+                let core = self.lattice.core(spans, allowed.thinnest_mm / 2.0);
+                Some((self.largest(&core, allowed)?, self.lattice.area_mm2(spans), what))
             })?;
         let text = format!(
             "the layer builds nothing where it should hold {} mm² of {what}; it is blank, or far too weak",
@@ -214,7 +216,7 @@ impl Scene<'_> {
     pub(crate) fn mirrored(&self, allowed: Allowance) -> Option<Finding> {
         let (near, mut spare) = (self.reach(allowed.plane_mm, 0, 0), Vec::new());
         let mut stray = |exposed: &Spans| {
-            let mut stray = SpansBuilder::default();
+            let mut stray = Builder::default();
             for (row, spans) in exposed.rows() {
                 let mut spans = spans.to_vec();
                 self.wanted.keep_clear(&near, row, &mut spans, &mut spare);
@@ -226,8 +228,7 @@ impl Scene<'_> {
         let as_it_is = stray(&self.bonded);
         let piece = self.largest(&as_it_is, allowed)?;
         let reversed = [[true, false], [false, true], [true, true]].into_iter().find(|reversed| {
-            length_mm(&stray(&self.bonded.reversed(self.lattice, *reversed)).spans_mm)
-                < 0.1 * length_mm(&as_it_is.spans_mm)
+            stray(&self.lattice.reversed(&self.bonded, *reversed)).length() < 0.1 * as_it_is.length()
         })?;
         let finding = if reversed == [true, true] {
             Finding::fault("turned", "the layer is turned by 180° from the model; compile the job again")
@@ -282,7 +283,17 @@ mod tests {
         let (bonded, bonded_below) = (built[1].clone(), Some(built[0].clone()));
         let [built, wanted, supports] =
             [built.to_vec(), wanted.to_vec(), vec![supports; 3]].map(|layers| Stack::new(0, layers));
-        let scene = Scene { lattice, plan, layer: 1, built, wanted, supports, bonded, bonded_below };
+        let scene = Scene {
+            lattice,
+            plan,
+            layer: 1,
+            built,
+            wanted,
+            level_edges: &|_| Spans::default(),
+            supports,
+            bonded,
+            bonded_below,
+        };
         let symptoms = scene.symptoms(&scene.differences(ALLOWED), ALLOWED).into_iter().map(|symptom| symptom.finding);
         scene
             .blank(ALLOWED, false)
@@ -301,7 +312,7 @@ mod tests {
     fn outline_passes_within_the_tolerance_and_fails_beyond_it() {
         let square = |half: f64| prism(&[[-half, -5.0, half, 5.0]]);
         for (half, expected) in [(5.09, &[][..]), (4.91, &[]), (5.11, &["extra"]), (4.89, &["missing"])] {
-            assert_eq!(codes(square(half), square(5.0), Spans::empty()), expected, "{half}");
+            assert_eq!(codes(square(half), square(5.0), Spans::default()), expected, "{half}");
         }
     }
 
@@ -309,35 +320,44 @@ mod tests {
     fn cut_and_wall_thinner_than_the_tolerance_are_missed() {
         let whole = prism(&[[0.0, 0.0, 5.0, 5.0]]);
         assert_eq!(
-            codes(prism(&[[0.0, 0.0, 2.0, 5.0], [2.02, 0.0, 5.0, 5.0]]), whole.clone(), Spans::empty()),
+            codes(prism(&[[0.0, 0.0, 2.0, 5.0], [2.02, 0.0, 5.0, 5.0]]), whole.clone(), Spans::default()),
             ["missing"]
         );
-        assert_eq!(codes(whole, prism(&[[0.0, 0.0, 5.0, 5.0], [7.0, 0.0, 7.15, 5.0]]), Spans::empty()), ["missing"]);
+        assert_eq!(codes(whole, prism(&[[0.0, 0.0, 5.0, 5.0], [7.0, 0.0, 7.15, 5.0]]), Spans::default()), ["missing"]);
     }
 
     #[test]
     fn print_through_is_allowed_under_a_face_but_not_over_it() {
         let layers =
-            |layer: usize| [0, 1, 2].map(|index| if index == layer { rectangles(&ELL) } else { Spans::empty() });
-        assert!(codes(prism(&ELL), layers(2), Spans::empty()).is_empty());
-        assert_eq!(codes(prism(&ELL), layers(0), Spans::empty()), ["extra"]);
+            |layer: usize| [0, 1, 2].map(|index| if index == layer { rectangles(&ELL) } else { Spans::default() });
+        assert!(codes(prism(&ELL), layers(2), Spans::default()).is_empty());
+        assert_eq!(codes(prism(&ELL), layers(0), Spans::default()), ["extra"]);
     }
 
     #[test]
     fn pillar_is_extra_unless_it_is_an_intended_support() {
         let (pillar, built) = ([1.0, 1.0, 2.0, 2.0], prism(&[ELL[0], ELL[1], [1.0, 1.0, 2.0, 2.0]]));
-        assert_eq!(codes(built.clone(), prism(&ELL), Spans::empty()), ["extra"]);
+        assert_eq!(codes(built.clone(), prism(&ELL), Spans::default()), ["extra"]);
         assert!(codes(built, prism(&ELL), rectangles(&[pillar])).is_empty());
     }
 
     #[test]
     fn blank_layer_among_undeclared_supports_is_named() {
         let (lattice, plan) = (&Lattice::plain(0.05), &Plan::uniform(0.05, 3));
-        let nothing = || vec![Spans::empty(); 3];
-        let built = vec![rectangles(&ELL), Spans::empty(), rectangles(&ELL)];
+        let nothing = || vec![Spans::default(); 3];
+        let built = vec![rectangles(&ELL), Spans::default(), rectangles(&ELL)];
         let [built, wanted, supports] = [built, nothing(), nothing()].map(|layers| Stack::new(0, layers));
-        let scene =
-            Scene { lattice, plan, layer: 1, built, wanted, supports, bonded: Spans::empty(), bonded_below: None };
+        let scene = Scene {
+            lattice,
+            plan,
+            layer: 1,
+            built,
+            wanted,
+            level_edges: &|_| Spans::default(),
+            supports,
+            bonded: Spans::default(),
+            bonded_below: None,
+        };
         assert!(scene.blank(ALLOWED, false).is_none());
         assert_eq!(scene.blank(ALLOWED, true).unwrap().code, "blank-layer");
     }
@@ -345,8 +365,8 @@ mod tests {
     #[test]
     fn blank_and_mirrored_layers_are_named() {
         let with_middle = |middle: Spans| [rectangles(&ELL), middle, rectangles(&ELL)];
-        assert_eq!(codes(with_middle(Spans::empty()), prism(&ELL), Spans::empty())[0], "blank-layer");
+        assert_eq!(codes(with_middle(Spans::default()), prism(&ELL), Spans::default())[0], "blank-layer");
         let mirrored = rectangles(&[ELL[0], [3.0, -5.0, 5.0, 5.0]]);
-        assert_eq!(codes(with_middle(mirrored), prism(&ELL), Spans::empty())[0], "mirrored");
+        assert_eq!(codes(with_middle(mirrored), prism(&ELL), Spans::default())[0], "mirrored");
     }
 }

@@ -7,11 +7,12 @@ mod surface;
 pub(crate) use surface::{Sample, Surface};
 
 use layerc_plugin_api::{Call, Collect, Mesh, Plan, Port, Result, Stage, choice, ensure, params};
+use layerc_rows::{Lattice, Spans, Stack};
 use layerc_text::short;
 use layerc_verdict::{Finding, Findings, Slack};
 use serde_json::{Map, json};
 
-use crate::solid::{Lattice, Spans, Stack};
+use crate::solid::level_edges;
 use crate::verdict::{Symptom, Tally, Verdict, explains, rounded};
 use layer::{Allowance, Scene};
 
@@ -70,11 +71,33 @@ pub(crate) struct Compare {
     outlines_only: bool,
 }
 
+/// The areas of a layer, or the volumes of a job.
+#[derive(Clone, Copy, Default)]
+struct Amounts {
+    model: f64,
+    built: f64,
+    missing: f64,
+    extra: f64,
+    /// What of those two lies beyond the tolerance.
+    far_missing: f64,
+    far_extra: f64,
+}
+
+impl Amounts {
+    fn add_layer(&mut self, areas_mm2: Amounts, thickness_mm: f64) {
+        self.model += areas_mm2.model * thickness_mm;
+        self.built += areas_mm2.built * thickness_mm;
+        self.missing += areas_mm2.missing * thickness_mm;
+        self.extra += areas_mm2.extra * thickness_mm;
+        self.far_missing += areas_mm2.far_missing * thickness_mm;
+        self.far_extra += areas_mm2.far_extra * thickness_mm;
+    }
+}
+
 /// What one layer adds to the verdict.
 #[derive(Default)]
 pub(crate) struct Inspection {
-    /// Of the model, the build, what is missing and extra, and what of those and the bond is beyond the tolerance.
-    areas_mm2: [f64; 7],
+    areas_mm2: Amounts,
     islands: usize,
     causes: Vec<Finding>,
     symptoms: Vec<Symptom>,
@@ -86,7 +109,7 @@ pub(crate) struct Inspection {
 #[derive(Default)]
 pub(crate) struct Totals {
     tally: Tally,
-    volumes_mm3: [f64; 7],
+    volumes_mm3: Amounts,
     islands: usize,
     unbonded_layers: usize,
 }
@@ -189,6 +212,7 @@ impl Collect for Compare {
             layer,
             built: stack("built")?,
             wanted: stack("wanted")?,
+            level_edges: &|layer| level_edges(&call.layer("wanted", layer).unwrap_or_default(), lattice),
             supports: stack("supports")?,
             bonded,
             bonded_below,
@@ -197,10 +221,14 @@ impl Collect for Compare {
         let differences = scene.differences(allowed);
         let mut found = Inspection { simulated: call.layer("findings", layer)?, ..Inspection::default() };
         let beyond = [&differences.missing, &differences.extra, &differences.unbonded];
-        let ([missing, extra], [far_missing, far_extra, unbonded]) =
-            (differences.areas_mm2, beyond.map(|spans| spans.area_mm2(lattice)));
-        let [wanted, built] = [&scene.wanted, &scene.built].map(|stack| stack.layer(layer).area_mm2(lattice));
-        found.areas_mm2 = [wanted, built, missing, extra, far_missing, far_extra, unbonded];
+        found.areas_mm2 = Amounts {
+            model: lattice.area_mm2(scene.wanted.layer(layer)),
+            built: lattice.area_mm2(scene.built.layer(layer)),
+            missing: differences.missing_mm2,
+            extra: differences.extra_mm2,
+            far_missing: lattice.area_mm2(&differences.missing),
+            far_extra: lattice.area_mm2(&differences.extra),
+        };
 
         found.causes = found.simulated.iter().collect();
         found.symptoms = scene.symptoms(&differences, allowed);
@@ -239,9 +267,7 @@ impl Collect for Compare {
 
     fn collect(&self, _: &Call, totals: &mut Totals, layer: usize, found: Inspection) -> Result<()> {
         let tally = &mut totals.tally;
-        for (volume_mm3, area_mm2) in totals.volumes_mm3.iter_mut().zip(found.areas_mm2) {
-            *volume_mm3 += area_mm2 * self.plan.thickness_mm(layer);
-        }
+        totals.volumes_mm3.add_layer(found.areas_mm2, self.plan.thickness_mm(layer));
         totals.islands += found.islands;
         let mut findings = found.causes.iter().chain(found.symptoms.iter().map(|symptom| &symptom.finding));
         totals.unbonded_layers +=
@@ -270,13 +296,13 @@ impl Collect for Compare {
             );
             totals.tally.cause(Finding::note("coarse-simulation", text), None);
         }
-        if totals.volumes_mm3[1] <= 0.0 && totals.tally.passes() {
+        if totals.volumes_mm3.built <= 0.0 && totals.tally.passes() {
             let text = "the job builds nothing at all; scale the part up, or use thinner layers";
             totals.tally.cause(Finding::fault("nothing-built", text), None);
         }
         let slack_mm = self.allowances.iter().map(|allowed| allowed.plane_mm).fold(0.0, f64::max);
         totals.tally.note_lost_feature((0.99 * self.limit_mm).max(slack_mm));
-        let [model, built, missing, extra, far_missing, far_extra, _] = totals.volumes_mm3;
+        let Amounts { model, built, missing, extra, far_missing, far_extra } = totals.volumes_mm3;
         let layers = self.plan.layer_count();
         let figures = [
             ("layers", json!(layers)),
@@ -329,7 +355,7 @@ fn cut_short(mesh: &Mesh, plan: &Plan, tolerance_mm: f64) -> Option<Finding> {
 
 /// About `most` rectangles of the plate that show some spans: if there are more, each row stands for several.
 fn marks(spans: &Spans, lattice: &Lattice, most: usize) -> impl Iterator<Item = [f32; 4]> {
-    let stride = spans.spans_mm.len().div_ceil(most).max(1);
+    let stride = spans.spans().len().div_ceil(most).max(1);
     spans.rows().step_by(stride).flat_map(move |(row, row_spans)| {
         let rows = (1..stride as i32).take_while(|step| !spans.row(row + step).is_empty()).count() + 1;
         let low_mm = lattice.across_mm(row) - lattice.row_mm / 2.0;

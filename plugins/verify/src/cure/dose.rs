@@ -2,9 +2,9 @@
 
 use layerc_cure::WorkingCurve;
 use layerc_plugin_api::Plan;
+use layerc_rows::{Builder, Spans};
 
 use super::light::{Accumulator, Cells, Light};
-use crate::solid::{Spans, SpansBuilder};
 
 /// The most later layers whose light is followed down.
 const DEEPEST_LAYERS: usize = 96;
@@ -14,14 +14,14 @@ const LUMPED_SHARE: f64 = 0.25;
 /// Where a row's dose, linear between the middles of its cells, is at least 1.
 struct Threshold<'a> {
     cells: &'a Cells,
-    spans: SpansBuilder,
+    spans: Builder<f32>,
     dose: f32,
     from_mm: f32,
 }
 
 impl Threshold<'_> {
     fn new(cells: &Cells) -> Threshold<'_> {
-        Threshold { cells, spans: SpansBuilder::default(), dose: 0.0, from_mm: 0.0 }
+        Threshold { cells, spans: Builder::default(), dose: 0.0, from_mm: 0.0 }
     }
 
     #[inline]
@@ -74,12 +74,11 @@ pub(crate) fn brightest(light: &Light) -> f64 {
 
 /// What a fully lit screen gives the middle of a layer, in critical exposures: in that layer, and in each later one.
 pub(crate) fn weights(curve: &WorkingCurve, plan: &Plan, exposures_mj_cm2: &[f64], layer: usize) -> Vec<f64> {
-    let later = (layer..plan.layer_count()).take(DEEPEST_LAYERS + 1);
-    let weight = |later: usize| {
-        exposures_mj_cm2[later] * curve.transmission(plan.top_mm(later) - plan.middle_mm(layer)) / curve.critical_mj_cm2
-    };
+    let arriving = curve.arriving(&plan.z_mm[layer + 1..], plan.middle_mm(layer)).take(DEEPEST_LAYERS + 1);
+    let weights =
+        arriving.zip(&exposures_mj_cm2[layer..]).map(|(share, mj_cm2)| mj_cm2 * share / curve.critical_mj_cm2);
     // Beyond this the rounding of a row's steps would be taken for light.
-    let mut weights: Vec<f64> = later.map(|later| weight(later).min(1e4)).collect();
+    let mut weights: Vec<f64> = weights.map(|weight| weight.min(1e4)).collect();
     while let [_, .., before, last] = &mut weights[..]
         && *before + *last < LUMPED_SHARE
     {

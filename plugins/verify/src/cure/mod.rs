@@ -188,9 +188,9 @@ impl CureMasks {
         let (brightest, thickness_mm) = (dose::brightest(light), self.plan.thickness_mm(layer));
         // A sliver is dim because it is thinner than the blur, and longer light is not the way out.
         let lit = dose::cured_by(light, 1.0 / (LIT_SHARE * brightest).max(1e-3), &self.cells);
-        let core = lit.core(&self.lattice, 1.5 * self.cells.cell_mm.max(self.lattice.row_mm));
+        let core = self.lattice.core(&lit, 1.5 * self.cells.cell_mm.max(self.lattice.row_mm));
         let least_mm2 = 20.0 * self.cells.cell_mm * self.lattice.row_mm;
-        let [x, y] = solid::largest_piece(&core, &self.lattice).filter(|piece| piece.area_mm2 > least_mm2)?.place_mm;
+        let [x, y] = self.lattice.largest_piece(&core).filter(|piece| piece.area_mm2 > least_mm2)?.place_mm;
         let depth_mm = self.curve.depth_mm(brightest * self.exposures_mj_cm2[layer]);
         let grey = if brightest < 0.98 { format!(" at grey {}", (255.0 * brightest).round()) } else { String::new() };
         let [seconds, depth, thickness] = [self.shown_s[layer], depth_mm, thickness_mm].map(short);

@@ -4,16 +4,19 @@ use std::ops::RangeInclusive;
 
 use layerc_plugin_api::{Call, Plan, Result};
 
-use super::{Lattice, Span, Spans, intersect, subtract};
+use crate::span::{intersect, subtract};
+use crate::{Lattice, Spans};
+
+type Span = [f32; 2];
 
 /// A window of layers of one solid.
-pub(crate) struct Stack {
+pub struct Stack {
     first: usize,
     layers: Vec<Spans>,
 }
 
 /// The points near a point: a disc in its own layer and in some layers below and above.
-pub(crate) struct Reach {
+pub struct Reach {
     /// Each a layer, an offset in rows, and half the disc's width there. The likeliest to decide come first.
     chords: Vec<(usize, i32, f32)>,
 }
@@ -29,7 +32,7 @@ fn steps(most: usize) -> impl Iterator<Item = usize> + Clone {
 
 impl Reach {
     /// A disc of `radius_mm` in `layer` and in the other `layers`.
-    pub(crate) fn new(lattice: &Lattice, radius_mm: f64, layer: usize, layers: RangeInclusive<usize>) -> Reach {
+    pub fn new(lattice: &Lattice, radius_mm: f64, layer: usize, layers: RangeInclusive<usize>) -> Reach {
         let above = steps(layers.end() - layer).map(|step| layer + step);
         let layers = [layer].into_iter().chain(above).chain(steps(layer - layers.start()).map(|step| layer - step));
         let rows = steps((radius_mm / lattice.row_mm + 1e-6) as usize).flat_map(|step| [step as i32, -(step as i32)]);
@@ -42,28 +45,43 @@ impl Reach {
     }
 }
 
+impl Lattice {
+    /// What lies more than `depth_mm` inside a layer.
+    pub fn core(&self, layer: &Spans, depth_mm: f64) -> Spans {
+        let (stack, reach, mut spare) =
+            (Stack::new(0, vec![layer.clone()]), Reach::new(self, depth_mm, 0, 0..=0), Vec::new());
+        layer.map_rows(|row, spans, kept| {
+            kept.extend_from_slice(spans);
+            stack.keep_deep(&reach, row, kept, &mut spare);
+        })
+    }
+}
+
 impl Stack {
-    pub(crate) fn new(first: usize, layers: Vec<Spans>) -> Stack {
+    /// Layers from `first` on.
+    pub fn new(first: usize, layers: Vec<Spans>) -> Stack {
         Stack { first, layers }
     }
 
-    pub(crate) fn of(call: &Call, port: &str, layers: RangeInclusive<usize>) -> Result<Stack> {
+    /// Some layers of a port.
+    pub fn of(call: &Call, port: &str, layers: RangeInclusive<usize>) -> Result<Stack> {
         Ok(Stack::new(*layers.start(), layers.map(|layer| call.layer(port, layer)).collect::<Result<_>>()?))
     }
 
-    pub(crate) fn layer(&self, layer: usize) -> &Spans {
+    /// One of its layers.
+    pub fn layer(&self, layer: usize) -> &Spans {
         &self.layers[layer - self.first]
     }
 
     /// Keeps what of a row's `spans` has none of this solid within reach.
     #[inline]
-    pub(crate) fn keep_clear(&self, reach: &Reach, row: i32, spans: &mut Vec<Span>, spare: &mut Vec<Span>) {
+    pub fn keep_clear(&self, reach: &Reach, row: i32, spans: &mut Vec<Span>, spare: &mut Vec<Span>) {
         self.sift(reach, row, spans, spare, subtract);
     }
 
     /// Keeps what of a row's `spans` has nothing but this solid within reach.
     #[inline]
-    pub(crate) fn keep_deep(&self, reach: &Reach, row: i32, spans: &mut Vec<Span>, spare: &mut Vec<Span>) {
+    pub fn keep_deep(&self, reach: &Reach, row: i32, spans: &mut Vec<Span>, spare: &mut Vec<Span>) {
         self.sift(reach, row, spans, spare, intersect);
     }
 
@@ -86,7 +104,7 @@ impl Stack {
     }
 
     /// How far a point of the plate, in or near `layer`, lies inside the solid: negative outside, and at most `limit_mm`.
-    pub(crate) fn depth_mm(&self, lattice: &Lattice, plan: &Plan, layer: usize, point: [f64; 3], limit_mm: f64) -> f64 {
+    pub fn depth_mm(&self, lattice: &Lattice, plan: &Plan, layer: usize, point: [f64; 3], limit_mm: f64) -> f64 {
         let ([along_mm, across_mm], z_mm) = (lattice.project([point[0], point[1]]), point[2]);
         let row = lattice.row_at(across_mm);
         let height_mm = plan.top_mm(plan.layer_count() - 1);
@@ -140,15 +158,15 @@ fn depth_in_row(spans: &[Span], along_mm: f64) -> f64 {
 mod tests {
     use proptest::prelude::*;
 
-    use super::super::tests::{rectangles, seeded};
     use super::*;
+    use crate::testing::{rectangles, seeded};
 
     proptest! {
         #![proptest_config(seeded())]
 
         #[test]
         fn depth_in_a_box_is_the_distance_to_its_surface(x in -1.0..3.0, y in -1.0..3.0, z in 0.0..1.99) {
-            let layers = (0..20).map(|layer| if (5..15).contains(&layer) { rectangles(&[[0.0, 0.0, 2.0, 1.0]]) } else { Spans::empty() });
+            let layers = (0..20).map(|layer| if (5..15).contains(&layer) { rectangles(&[[0.0, 0.0, 2.0, 1.0]]) } else { Spans::default() });
             let (stack, plan) = (Stack::new(0, layers.collect()), Plan::uniform(0.1, 20));
             let beyond: [f64; 3] = [f64::abs(x - 1.0) - 1.0, f64::abs(y - 0.5) - 0.5, f64::abs(z - 1.0) - 0.5];
             let outside = beyond.iter().map(|mm| mm.max(0.0).powi(2)).sum::<f64>().sqrt();
