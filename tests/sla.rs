@@ -480,3 +480,12 @@ fn backend_refuses_a_move_faster_than_the_machine() {
         .run("compile plate.stl -m sla-250 --as-is -o job --set gcode.max_speed_mm_s=100")
         .refused(&["reaches 100 mm/s"]);
 }
+
+#[test]
+fn cli_file_has_a_label_for_supports_only_if_it_has_any() {
+    for (options, labels) in [("--as-is", 1), ("--as-is --set cli.encoding=Ascii", 1), ("--rotate 0,0,0", 2)] {
+        let job = compiled(&cuboid([0.0; 3], [4.0, 4.0, 1.0]), &format!("-m sla-250 {options}"));
+        assert_eq!(String::from_utf8_lossy(&job.bytes("job/part.cli")).matches("$$LABEL").count(), labels);
+        verdict(&job, "job", true);
+    }
+}

@@ -61,7 +61,8 @@ def commanded(path: Path) -> Iterator[Shown]:
     """What a controller shows for a batch file."""
     lines = [line.split(":") for line in path.read_text(encoding="ascii").splitlines()]
     commands = [(name, bytes(int(word, 16) for word in words.split())) for name, words in lines]
-    assert commands[0] == ("DISP_MODE", b"\3") and commands[-1] == ("PAT_START_STOP", b"\2")
+    assert commands[:2] == [("PAT_START_STOP", b"\0"), ("DISP_MODE", b"\3")]
+    assert commands[-2][0] == "PAT_CONFIG" and commands[-1] == ("PAT_START_STOP", b"\2")
     table = [data for name, data in commands if name == "MBOX_DATA"]
     assert len(table) <= 400 and ("PAT_CONFIG", struct.pack("<HI", len(table), len(table))) in commands
     loads: list[tuple[int, int, bytearray]] = []

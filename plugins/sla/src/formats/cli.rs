@@ -8,16 +8,22 @@ use layerc_plugin_api::{
 };
 use layerc_text::{ascii_line, push_fixed};
 
-use super::{Extent, narrow, push_point};
+use super::{Extent, NUMBER_WIDTH, narrow, push_point};
 use crate::outline::{cross, dot, minus};
 use crate::vectors::is_closed;
 
-/// The codes of the binary commands with 32-bit numbers. Their 16-bit forms are 128, 129 and 131.
+/// The codes of the binary commands with 32-bit numbers.
 pub(crate) const LAYER: u16 = 127;
 pub(crate) const POLYLINE: u16 = 130;
 pub(crate) const HATCHES: u16 = 132;
-/// The label of the supports, whose id is 2. The part's is 1.
-const SUPPORTS: &str = "supports";
+/// The same with 16-bit numbers, which are only read.
+pub(crate) const SHORT_LAYER: u16 = 128;
+pub(crate) const SHORT_POLYLINE: u16 = 129;
+pub(crate) const SHORT_HATCHES: u16 = 131;
+/// The ids of the paths that layerc writes.
+pub(crate) const PART_ID: usize = 1;
+const SUPPORTS_ID: usize = 2;
+const SUPPORTS_LABEL: &str = "$$LABEL/2,\"supports\"\n";
 
 choice! {
     /// How a CLI file stores its geometry.
@@ -92,7 +98,7 @@ impl Encoding {
                 let area_mm2 =
                     if feature == Feature::Contour && is_closed(&path) { Section::ring_area_mm2(&path) } else { 0.0 };
                 let direction = if area_mm2.abs() < 1e-9 { 2 } else { usize::from(area_mm2 > 0.0) };
-                let id = if feature == Feature::Support { 2 } else { 1 };
+                let id = if feature == Feature::Support { SUPPORTS_ID } else { PART_ID };
                 self.command(&mut out, (POLYLINE, "POLYLINE"), &[id, direction, path.len()], &path);
                 continue;
             }
@@ -105,7 +111,7 @@ impl Encoding {
             }
         }
         if !hatches.is_empty() {
-            self.command(&mut out, (HATCHES, "HATCHES"), &[1, hatches.len() / 2], &hatches);
+            self.command(&mut out, (HATCHES, "HATCHES"), &[PART_ID, hatches.len() / 2], &hatches);
         }
         out
     }
@@ -116,47 +122,64 @@ fn in_line([a, b, c]: [Point; 3]) -> bool {
     cross(first, second).abs() < 1e-9 && dot(first, second) > 0.0
 }
 
+/// What the header must say of the geometry.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Summary {
+    extent: Extent,
+    has_supports: bool,
+}
+
 impl Cli {
-    fn header(&self, extent: Extent) -> String {
-        let (layers, ascii) = (self.plan.layer_count(), self.encoding == Encoding::Ascii);
+    /// The header is written again when the geometry is known, so it has one length. Without the supports' label,
+    /// leading zeros of its seven numbers take up the room: not every reader skips blanks or comments.
+    fn header(&self, Summary { extent, has_supports }: Summary) -> String {
+        const ZEROS: usize = SUPPORTS_LABEL.len() / 7;
+        const { assert!(7 * ZEROS == SUPPORTS_LABEL.len()) };
+        let (label, zeros) = if has_supports { (SUPPORTS_LABEL, 0) } else { ("", ZEROS) };
+        let ascii = self.encoding == Encoding::Ascii;
         format!(
-            "$$HEADERSTART\n$${}\n$$UNITS/1.0\n$$VERSION/200\n$$LABEL/1,\"{}\"\n$$LABEL/2,\"{SUPPORTS}\"\n$$DIMENSION/{}\n\
-             $$LAYERS/{layers}\n$$HEADEREND{}",
+            "$$HEADERSTART\n$${}\n$$UNITS/1.0\n$$VERSION/200\n$$LABEL/{PART_ID},\"{}\"\n{label}$$DIMENSION/{}\n\
+             $$LAYERS/{}{}\n$$HEADEREND{}",
             if ascii { "ASCII" } else { "BINARY" },
             self.name,
-            extent.texts(self.plan.z_mm.last().copied().unwrap_or(0.0)).as_flattened().join(","),
+            extent.texts(self.plan.z_mm.last().copied().unwrap_or(0.0), NUMBER_WIDTH + zeros).as_flattened().join(","),
+            "0".repeat(zeros),
+            self.plan.layer_count(),
             if ascii { "\n$$GEOMETRYSTART\n" } else { "" }
         )
     }
 }
 
 impl Collect for Cli {
-    type Carry = (Vec<u8>, Extent);
-    type Total = (OutputFile, Extent);
+    type Carry = (Vec<u8>, Summary);
+    type Total = (OutputFile, Summary);
 
     fn begin(params: Params, call: &Call) -> Result<(Cli, Self::Total)> {
         let name = call.job()?.name;
         let mut file = call.create_file(&format!("{name}.cli"))?;
         let cli = Cli { encoding: params.encoding, name: ascii_line(&name, "$/,\""), plan: call.header("moves")? };
-        file.write_all(cli.header(Extent::default()).as_bytes())?;
-        Ok((cli, (file, Extent::default())))
+        file.write_all(cli.header(Summary::default()).as_bytes())?;
+        Ok((cli, (file, Summary::default())))
     }
 
     fn layer(&self, call: &Call, layer: usize) -> Result<Self::Carry> {
         let moves: Moves = call.layer("moves", layer)?;
-        Ok((self.encoding.layer(self.plan.top_mm(layer), &moves), Extent::of(&moves.points)))
+        let has_supports = moves.spans().any(|(feature, span)| feature == Feature::Support && span.len() > 1);
+        let summary = Summary { extent: Extent::of(&moves.points), has_supports };
+        Ok((self.encoding.layer(self.plan.top_mm(layer), &moves), summary))
     }
 
-    fn collect(&self, _: &Call, (file, extent): &mut Self::Total, _: usize, (bytes, own): Self::Carry) -> Result<()> {
-        extent.include(own);
+    fn collect(&self, _: &Call, (file, all): &mut Self::Total, _: usize, (bytes, own): Self::Carry) -> Result<()> {
+        all.extent.include(own.extent);
+        all.has_supports |= own.has_supports;
         Ok(file.write_all(&bytes)?)
     }
 
-    fn finish(&self, _: &Call, (mut file, extent): Self::Total) -> Result<()> {
+    fn finish(&self, _: &Call, (mut file, all): Self::Total) -> Result<()> {
         if self.encoding == Encoding::Ascii {
             file.write_all(b"$$GEOMETRYEND\n")?;
         }
         file.rewind()?;
-        Ok(file.write_all(self.header(extent).as_bytes())?)
+        Ok(file.write_all(self.header(all).as_bytes())?)
     }
 }

@@ -6,6 +6,9 @@ pub(crate) mod slc;
 use layerc_planar::Point;
 use layerc_plugin_api::Section;
 
+/// The characters of a number in a header: a sign, six digits, and four decimals.
+const NUMBER_WIDTH: usize = 12;
+
 /// The box round what a file holds so far.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Extent(Option<[Point; 2]>);
@@ -27,11 +30,16 @@ impl Extent {
         self.0.unwrap_or_default()
     }
 
-    /// The box from the plate up to a height, as texts of one width, so that a header can be written again in place.
-    fn texts(self, top_mm: f64) -> [[String; 3]; 2] {
+    /// Its width and its depth together, unless it is empty.
+    pub fn girth_mm(self) -> Option<f64> {
+        self.0.map(|[low, high]| high[0] - low[0] + high[1] - low[1])
+    }
+
+    /// The box from the plate up to a height, as texts of a given width, so that a header can be written again in place.
+    fn texts(self, top_mm: f64, width: usize) -> [[String; 3]; 2] {
         let [low, high] = self.corners();
         [[low[0], low[1], 0.0], [high[0], high[1], top_mm]]
-            .map(|corner| corner.map(|mm| format!("{:012.4}", mm.clamp(-1e5, 1e5))))
+            .map(|corner| corner.map(|mm| format!("{:0width$.4}", mm.clamp(-1e5, 1e5))))
     }
 }
 

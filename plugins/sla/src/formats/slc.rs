@@ -5,7 +5,7 @@ use std::io::{Seek, Write};
 use layerc_planar::Point;
 use layerc_plugin_api::{Call, Collect, Feature, OutputFile, Paths, Plan, Port, Region, Result, Stage};
 
-use super::{Extent, narrow, push_point};
+use super::{Extent, NUMBER_WIDTH, narrow, push_point};
 use crate::outline::there_and_back;
 
 pub(crate) const HEADER_END: &[u8] = b"\r\n\x1a";
@@ -44,7 +44,7 @@ impl Slc {
 
     /// The text, the reserved bytes and the table of thicknesses.
     fn header(&self, kind: &str, extent: Extent) -> Vec<u8> {
-        let [low, high] = extent.texts(self.top_mm());
+        let [low, high] = extent.texts(self.top_mm(), NUMBER_WIDTH);
         let extents = [0, 1, 2].map(|axis| format!("{},{}", low[axis], high[axis])).join(" ");
         let text = format!("-SLCVER 2.0 -UNIT MM -TYPE {kind} -PACKAGE layerc -EXTENTS {extents}");
         let mut table: Vec<_> = (0..self.plan.layer_count())

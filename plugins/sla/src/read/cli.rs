@@ -7,14 +7,16 @@ use layerc_planar::Point;
 use layerc_plugin_api::{Call, Feature, Paths, PerLayer, Port, Result, Section, Stage, bail, data, ensure};
 use layerc_text::short;
 
-use super::{Bytes, Index, MOST_BYTES, MOST_LAYERS, Opened, Vat, check_reach, job_file};
+use super::{Bytes, Index, MOST_BYTES, MOST_LAYERS, Opened, Unknown, Vat, check_reach, check_version, job_file};
 use crate::formats::Extent;
-use crate::formats::cli::{HATCHES, LAYER, POLYLINE};
+use crate::formats::cli::{HATCHES, LAYER, PART_ID, POLYLINE, SHORT_HATCHES, SHORT_LAYER, SHORT_POLYLINE};
 use crate::vectors::{Vectors, is_closed};
 
 const LONGEST_HEADER: usize = 1 << 20;
 /// A first layer that ends higher than this, and is thicker than the second, does not begin at z = 0.
 const THICKEST_FIRST_MM: f64 = 1.0;
+/// How much smaller a sign must make a part, in units, to be taken as meant where the header does not show it.
+const SIGN_UNITS: f64 = 32_768.0;
 
 data! {
     /// Part of the header of the paths of a CLI file.
@@ -29,6 +31,8 @@ pub(crate) struct Header {
     binary: bool,
     /// Whether binary commands and their coordinates begin on 32-bit words.
     aligned: bool,
+    /// Whether 16-bit coordinates have a sign. The format gives them none, but some programs do.
+    signed: bool,
     unit_mm: f64,
     layers: Option<usize>,
     /// The ids whose labels name them as supports.
@@ -46,14 +50,19 @@ impl Header {
             let (name, values) = command.split_once('/').unwrap_or((command, ""));
             match (name.trim(), values.trim()) {
                 ("BINARY", _) => header.binary = true,
+                ("VERSION", version) if !version.is_empty() => check_version("CLI", version, 100.0)?,
+                ("DIMENSION", corners) => {
+                    header.signed =
+                        corners.split(',').take(2).any(|mm| mm.trim().parse().is_ok_and(|mm: f64| mm < 0.0));
+                }
                 ("ALIGN", _) => header.aligned = true,
                 ("UNITS", unit) => header.unit_mm = unit.parse().unwrap_or(0.0),
                 ("LAYERS", count) => header.layers = count.parse().ok(),
                 ("LABEL", label) => {
-                    // layerc's own part is 1, whatever its name.
+                    // layerc's own part keeps its id, whatever its name.
                     let named = |(_, name): &(&str, &str)| name.trim_matches(['"', ' ']).starts_with("SUPPORT");
                     let id = label.split_once(',').filter(named).and_then(|(id, _)| id.trim().parse::<u32>().ok());
-                    header.supports.extend(id.filter(|id| *id != 1));
+                    header.supports.extend(id.filter(|id| *id as usize != PART_ID));
                 }
                 _ => {}
             }
@@ -78,6 +87,8 @@ enum Command {
     End,
     /// One that does not bear on the geometry, such as `$$POWER`.
     Other,
+    /// A binary one that the format does not have. Nothing says how long it is, so nothing after it can be read.
+    Foreign(u16),
 }
 
 /// The commands of the geometry, in either encoding.
@@ -85,9 +96,15 @@ struct Commands<'a, R> {
     header: &'a Header,
     bytes: Bytes<R>,
     line: usize,
+    /// The box round the 16-bit points so far, if they have a sign.
+    signed_extent: Extent,
 }
 
-impl<R: BufRead> Commands<'_, R> {
+impl<'a, R: BufRead> Commands<'a, R> {
+    fn new(header: &'a Header, bytes: Bytes<R>, line: usize) -> Self {
+        Commands { header, bytes, line, signed_extent: Extent::default() }
+    }
+
     /// The next command, and the byte at which it begins.
     fn next(&mut self) -> Result<Option<(u64, Command)>> {
         if !self.header.binary {
@@ -122,7 +139,12 @@ impl<R: BufRead> Commands<'_, R> {
             return self.bytes.points(count, unit_mm);
         }
         let pairs = self.bytes.take(4 * count)?.as_chunks::<2>().0.as_chunks::<2>().0;
-        Ok(pairs.iter().map(|pair| pair.map(|bytes| f64::from(u16::from_le_bytes(bytes)) * unit_mm)).collect())
+        let read = |number: fn([u8; 2]) -> f64| -> Vec<Point> {
+            pairs.iter().map(|pair| pair.map(|bytes| number(bytes) * unit_mm)).collect()
+        };
+        let signed = read(|bytes| i16::from_le_bytes(bytes).into());
+        self.signed_extent.include(Extent::of(&signed.clone().into()));
+        Ok(if self.header.signed { signed } else { read(|bytes| u16::from_le_bytes(bytes).into()) })
     }
 
     fn binary(&mut self) -> Result<Command> {
@@ -133,17 +155,17 @@ impl<R: BufRead> Commands<'_, R> {
         }
         Ok(match code {
             LAYER => Command::Layer(self.bytes.real()? * self.header.unit_mm),
-            128 => Command::Layer(f64::from(self.whole(false)?) * self.header.unit_mm),
-            129 | POLYLINE => {
+            SHORT_LAYER => Command::Layer(f64::from(self.whole(false)?) * self.header.unit_mm),
+            SHORT_POLYLINE | POLYLINE => {
                 let (id, direction, count) = (self.whole(long)?, self.whole(long)?, self.whole(long)?);
                 ensure!(direction <= 2, "a polyline's direction is {direction}, not 0, 1 or 2");
                 Command::Polyline { id, closed: direction < 2, points: self.points(long, count.into())? }
             }
-            131 | HATCHES => {
+            SHORT_HATCHES | HATCHES => {
                 let (id, count) = (self.whole(long)?, self.whole(long)?);
                 Command::Hatches { id, points: self.points(long, 2 * u64::from(count))? }
             }
-            _ => bail!("{code} is not a command"),
+            _ => Command::Foreign(code),
         })
     }
 
@@ -227,7 +249,7 @@ pub(crate) fn index(source: impl BufRead) -> Result<(Header, Index)> {
     while header.binary && bytes.source.fill_buf()?.first().is_some_and(|byte| b"\r\n \0".contains(byte)) {
         bytes.take(1)?;
     }
-    let mut commands = Commands { header: &header, bytes, line: text.lines().count() };
+    let mut commands = Commands::new(&header, bytes, text.lines().count());
     // Each layer's top, its first byte, and whether it holds anything.
     let (mut layers, mut extent, mut hatched, mut end) =
         (Vec::<(f64, u64, bool)>::new(), Extent::default(), false, None);
@@ -244,10 +266,23 @@ pub(crate) fn index(source: impl BufRead) -> Result<(Header, Index)> {
                 break;
             }
             Command::Other => {}
+            // Makers number their own commands near the format's, or use others from the start. Anything else is damage.
+            Command::Foreign(code) if layers.is_empty() || (100..=255).contains(&code) => Err(Unknown(format!(
+                "byte {at}: it is a variant of CLI that layerc does not read: version 2.0 has no command {code}"
+            )))?,
+            Command::Foreign(code) => bail!("byte {at}: {code} is not a command"),
         }
         ensure!(layers.len() <= MOST_LAYERS, "it has more than {MOST_LAYERS} layers");
     }
-    let (line, last) = (commands.line, commands.bytes.at);
+    let (line, last, signed_extent) = (commands.line, commands.bytes.at, commands.signed_extent);
+    // Read without their sign, points on both sides of an axis lie at opposite ends of the 16-bit range.
+    if signed_extent
+        .girth_mm()
+        .zip(extent.girth_mm())
+        .is_some_and(|(signed, read)| signed < read - SIGN_UNITS * header.unit_mm)
+    {
+        (header.signed, extent) = (true, signed_extent);
+    }
     let end = end.or(header.binary.then_some(last)).ok_or_else(|| format!("line {line}: $$GEOMETRYEND is missing"))?;
     header.hatched = hatched;
 
@@ -271,7 +306,7 @@ pub(crate) fn index(source: impl BufRead) -> Result<(Header, Index)> {
 
 /// The paths in the bytes of one layer, which begin at `start` in their file.
 pub(crate) fn paths(header: &Header, bytes: &[u8], start: u64) -> Result<Paths> {
-    let (mut commands, mut out) = (Commands { header, bytes: Bytes::new(bytes, start), line: 1 }, Vectors::default());
+    let (mut commands, mut out) = (Commands::new(header, Bytes::new(bytes, start), 1), Vectors::default());
     let feature = |id: u32, own: Feature| header.supports.binary_search(&id).map_or(own, |_| Feature::Support);
     while let Some((_, command)) = commands.next()? {
         match command {
@@ -358,6 +393,31 @@ mod tests {
             (vec![0.0, 0.5, 1.0], vec![triangle, Paths::from_paths([(Feature::Hatch, [[1.0, 1.0], [3.0, 1.0]])])]);
         assert_eq!(read(ASCII.as_bytes()).unwrap(), expected);
         assert_eq!(read(&short_binary()).unwrap(), expected);
+    }
+
+    fn shorts(header: &str, words: &[i32]) -> Vec<u8> {
+        let header = format!("$$HEADERSTART\n$$BINARY\n$$UNITS/0.01\n{header}$$HEADEREND");
+        header.bytes().chain(words.iter().flat_map(|word| (*word as u16).to_le_bytes())).collect()
+    }
+
+    #[test]
+    fn short_coordinates_have_a_sign_where_the_header_or_the_shape_shows_it() {
+        for (header, [from, to]) in [
+            ("$$DIMENSION/-7,0,0,-2,0,1\n", [-700, -200]),
+            ("", [-700, 200]),
+            ("", [30_000, 40_000]),
+            ("$$DIMENSION/0,0,0,400,0,1\n", [0, 40_000]),
+        ] {
+            let (_, layers) = read(&shorts(header, &[128, 10, 131, 1, 1, from, 0, to, 0])).unwrap();
+            assert_eq!(layers[0].points[..], [from, to].map(|x| [f64::from(x) * 0.01, 0.0]), "{header}");
+        }
+    }
+
+    #[test]
+    fn later_version_and_makers_command_are_unknown_and_not_corrupt() {
+        let is_unknown = |header: &str, words: &[i32]| read(&shorts(header, words)).unwrap_err().is::<Unknown>();
+        assert!(is_unknown("$$VERSION/300\n", &[128, 10]) && is_unknown("", &[128, 10, 140, 0]));
+        assert!(!is_unknown("$$VERSION/200\n", &[128, 10, 131, 1, 1, 0]));
     }
 
     #[test]

@@ -15,7 +15,7 @@ use std::sync::{Mutex, PoisonError};
 
 use layerc_planar::Point;
 use layerc_plugin_api::{Call, Error, Plan, Result, ensure, params};
-use layerc_text::{one_line, short};
+use layerc_text::{Cells, one_line, short};
 
 use crate::formats::Extent;
 use crate::outline::minus;
@@ -141,9 +141,33 @@ fn job_file(call: &Call, test: impl Fn(&str) -> bool) -> Option<PathBuf> {
     call.job().ok()?.files.into_iter().find(passes)
 }
 
+/// A file that may well be sound, in a version or a variant of its format that is not read.
+#[derive(Debug)]
+struct Unknown(String);
+
+impl std::fmt::Display for Unknown {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        out.write_str(&self.0)
+    }
+}
+
+impl std::error::Error for Unknown {}
+
+/// Refuses a version from 3 on. `per_version` is what the format's number counts for one whole version.
+fn check_version(format: &str, stated: &str, per_version: f64) -> Result<(), Unknown> {
+    match stated.parse::<f64>() {
+        Ok(number) if number < 3.0 * per_version => Ok(()),
+        _ => Err(Unknown(format!("its {format} version is `{}`, which layerc does not read", Cells::excerpt(stated)))),
+    }
+}
+
 fn refusal(path: &Path, error: &Error) -> Error {
-    one_line(&format!("{}: {error}; the file is cut short or corrupt, so copy or compile it again", path.display()))
-        .into()
+    let way_out = if error.is::<Unknown>() {
+        "export it as plain version 2.0"
+    } else {
+        "the file is cut short or corrupt, so copy or compile it again"
+    };
+    one_line(&format!("{}: {error}; {way_out}", path.display())).into()
 }
 
 /// An indexed file, whose header is an `H`.

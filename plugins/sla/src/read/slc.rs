@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use layerc_plugin_api::{Call, PerLayer, Port, Result, Section, Stage, ensure, params};
 
-use super::{Bytes, Index, MOST_BYTES, Opened, Vat, check_reach, job_file};
+use super::{Bytes, Index, MOST_BYTES, Opened, Unknown, Vat, check_reach, check_version, job_file};
 use crate::formats::Extent;
 use crate::formats::slc::{HEADER_END, LAST, RESERVED_BYTES, WEBS_ENDING};
 
@@ -37,9 +37,15 @@ pub(crate) fn index(source: impl BufRead) -> Result<(f64, Index)> {
     let mut bytes = Bytes::new(source, 0);
     let text = bytes.through(HEADER_END, LONGEST_HEADER)?.filter(|text| text.contains("-SLCVER"));
     let text = text.ok_or("byte 0: it has no SLC header")?;
-    let unit = text.split_whitespace().skip_while(|word| *word != "-UNIT").nth(1).unwrap_or_default();
-    ensure!(unit == "MM" || unit.starts_with("INCH"), "byte 0: its -UNIT is neither MM nor INCH");
-    let unit_mm = if unit == "MM" { 1.0 } else { 25.4 };
+    let value = |keyword: &str| text.split_whitespace().skip_while(|word| !word.ends_with(keyword)).nth(1);
+    value("-SLCVER")
+        .filter(|version| !version.starts_with('-'))
+        .map_or(Ok(()), |version| check_version("SLC", version, 1.0))?;
+    let unit_mm = match value("-UNIT").unwrap_or_default() {
+        "MM" => 1.0,
+        unit if unit.starts_with("INCH") => 25.4,
+        _ => Err(Unknown("it is a variant of SLC that layerc does not read: its -UNIT is neither MM nor INCH".into()))?,
+    };
     Ok((unit_mm, layers(&mut bytes, unit_mm).map_err(|error| format!("byte {}: {error}", bytes.at))?))
 }
 
@@ -135,6 +141,15 @@ mod tests {
         assert_eq!(*index.plan().z_mm, [0.0, 0.254, 0.508, 0.762, 1.016]);
         let last = section(unit_mm, &file[index.bytes(3).start as usize..], 0).unwrap();
         assert_eq!(last, Section::from_rings([[[0.0, 0.0], [25.4, 0.0], [0.0, 25.4]]]));
+    }
+
+    #[test]
+    fn later_version_and_other_unit_are_unknown_and_not_corrupt() {
+        for (at, text) in [(8, &b"3.1"[..]), (18, b"MILS")] {
+            let mut file = inches();
+            file[at..at + text.len()].copy_from_slice(text);
+            assert!(index(&file[..]).is_err_and(|error| error.is::<Unknown>()));
+        }
     }
 
     #[test]

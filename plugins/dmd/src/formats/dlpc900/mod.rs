@@ -19,5 +19,7 @@ pub const PLANES: usize = 24;
 const SIGNATURE: &[u8; 4] = b"Spld";
 const HEADER_BYTES: usize = 48;
 const ON_THE_FLY: u8 = 3;
+const STOP: u8 = 0;
+const PAUSE: u8 = 1;
 const START: u8 = 2;
 const WAIT_FOR_TRIGGER: u8 = 0x80;

@@ -58,7 +58,7 @@ impl Controller {
         match (descriptor, data) {
             ("DISP_MODE", [mode]) => self.on_the_fly = *mode == ON_THE_FLY,
             ("PAT_START_STOP", [START]) => self.start()?,
-            ("PAT_START_STOP", [0 | 1]) => {}
+            ("PAT_START_STOP", [STOP | PAUSE]) => {}
             _ if HARMLESS.contains(&descriptor) => {}
             _ if !self.on_the_fly => bail!(
                 "`{}` comes before DISP_MODE: 0x03 has set the pattern-on-the-fly mode",
@@ -284,6 +284,19 @@ mod tests {
         let patterns = Patterns::new(&[Frame { edges: vec![0, 1], shown_us: 200 }], [4, 2]).unwrap();
         let text = String::from_utf8(commands(&[patterns], 1, false)).unwrap();
         assert!(text.contains("MBOX_DATA: 0x00 0x00 0xC8 0x00 0x00 0x11 0x00 0x00 0x00 0x00 0x00 0x00\n"));
+    }
+
+    #[test]
+    fn sequence_stops_before_the_mode_changes_and_is_configured_again_after_the_upload() {
+        let patterns = Patterns::new(&[Frame { edges: vec![0, 1], shown_us: 200 }], [4, 2]).unwrap();
+        let text = String::from_utf8(commands(&[patterns], 1, false)).unwrap();
+        let mut lines: Vec<&str> = text.lines().collect();
+        assert_eq!(lines[..3], ["PAT_START_STOP: 0x00", "DISP_MODE: 0x03", "PAT_START_STOP: 0x00"]);
+        assert!(lines[4].starts_with("PAT_CONFIG") && lines[6].starts_with("PATMEM_LOAD_DATA"));
+        assert_eq!(lines[7..], [lines[4], "PAT_START_STOP: 0x02"]);
+        // Files of layerc 0.1 have neither.
+        lines.remove(7);
+        assert!(Program::read(lines[1..].join("\n").as_bytes()).is_ok());
     }
 
     proptest! {

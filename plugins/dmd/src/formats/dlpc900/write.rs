@@ -133,8 +133,10 @@ fn push_command(out: &mut Vec<u8>, descriptor: &str, parts: &[&[u8]]) {
 /// If `triggered`, each layer waits for a pulse on the trigger input.
 pub fn commands(layers: &[Patterns], leds: u8, triggered: bool) -> Vec<u8> {
     let mut out = Vec::new();
-    push_command(&mut out, "DISP_MODE", &[&[ON_THE_FLY]]);
-    push_command(&mut out, "PAT_START_STOP", &[&[0]]);
+    // A change of mode while a sequence runs can lock the controller up, and the new mode must be stopped in its turn.
+    for (descriptor, byte) in [("PAT_START_STOP", STOP), ("DISP_MODE", ON_THE_FLY), ("PAT_START_STOP", STOP)] {
+        push_command(&mut out, descriptor, &[&[byte]]);
+    }
     let (mut count, mut first_image) = (0u16, 0);
     for layer in layers {
         for (index, (frame, exposure_us)) in layer.entries.iter().enumerate() {
@@ -153,7 +155,8 @@ pub fn commands(layers: &[Patterns], leds: u8, triggered: bool) -> Vec<u8> {
         }
         first_image += layer.images.len();
     }
-    push_command(&mut out, "PAT_CONFIG", &[&count.to_le_bytes(), &u32::from(count).to_le_bytes()]);
+    let configuration: [&[u8]; 2] = [&count.to_le_bytes(), &u32::from(count).to_le_bytes()];
+    push_command(&mut out, "PAT_CONFIG", &configuration);
     let images: Vec<&Vec<u8>> = layers.iter().flat_map(|layer| &layer.images).collect();
     for (index, image) in images.into_iter().enumerate().rev() {
         push_command(
@@ -165,6 +168,8 @@ pub fn commands(layers: &[Patterns], leds: u8, triggered: bool) -> Vec<u8> {
             push_command(&mut out, "PATMEM_LOAD_DATA_MASTER", &[&(packet.len() as u16).to_le_bytes(), packet]);
         }
     }
+    // mcSIM's driver found that later sequences go wrong unless the table is configured again after an upload.
+    push_command(&mut out, "PAT_CONFIG", &configuration);
     push_command(&mut out, "PAT_START_STOP", &[&[START]]);
     out
 }
