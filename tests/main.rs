@@ -4,6 +4,7 @@
 mod abi;
 mod build;
 mod dmd;
+mod grbl;
 mod import;
 mod lom;
 mod machine_files;

@@ -5,13 +5,13 @@
 pub enum Step {
     /// Nothing that moves or takes time.
     Idle,
-    /// A pause, in seconds.
+    /// A pause, in seconds. One for the operator counts as 0.
     Dwell(f64),
     /// A move to the controller's new position.
     Move {
         /// Where it began.
         from_mm: [f64; 3],
-        /// Whether it is a `G0`, with the beam off.
+        /// Whether it is a `G0`, which laser mode makes with the beam off.
         rapid: bool,
         /// For an arc, its centre and whether it runs clockwise.
         arc: Option<([f64; 2], bool)>,
@@ -31,6 +31,8 @@ pub struct Controller {
     pub laser_on: bool,
     /// Whether `M2` or `M30` has ended the program.
     pub ended: bool,
+    /// Whether a command has come that stock GRBL lacks: `M7`.
+    pub(crate) uses_mist: bool,
     /// What `G92` adds to coordinates.
     pub(crate) shift_mm: [f64; 3],
     motion: u8,
@@ -46,6 +48,8 @@ struct Words {
     radius: Option<f64>,
     feed: Option<f64>,
     pause: f64,
+    /// Whether it waits for the operator.
+    waits: bool,
     /// A G word that holds for this line alone.
     once: Option<u8>,
 }
@@ -79,6 +83,11 @@ impl Controller {
         self.laser_on && self.power > 0.0
     }
 
+    /// Whether the step just made has the beam on while it travels or waits, unless laser mode darkens it.
+    pub(crate) fn strays(&self, step: Step) -> bool {
+        self.lit() && matches!(step, Step::Dwell(_) | Step::Move { rapid: true, .. })
+    }
+
     /// Whether coordinates are absolute millimetres, unshifted.
     pub(crate) fn is_absolute_mm(&self) -> bool {
         !self.relative && !self.inches
@@ -87,6 +96,8 @@ impl Controller {
     /// Takes up after a layer's moves. Their last feed rate is in force, and suits no other move.
     pub(crate) fn after_scans(&mut self, position_mm: [f64; 3]) {
         (self.position_mm, self.motion, self.feed_mm_s) = (position_mm, 1, 0.0);
+        // So is their last power, which an `M3` alone would bring back.
+        self.power = self.power.max(1.0);
     }
 
     fn read(&mut self, line: &[u8]) -> Result<Words, String> {
@@ -132,7 +143,9 @@ impl Controller {
             (b'M', 3 | 4) => self.laser_on = true,
             (b'M', 5) => self.laser_on = false,
             (b'M', 2 | 30) => (self.laser_on, self.ended) = (false, true),
-            (b'M', 0 | 1 | 7..=9) => {}
+            (b'M', 0 | 1) => words.waits = true,
+            (b'M', 7) => self.uses_mist = true,
+            (b'M', 8 | 9) => {}
             // Other M commands give their own meanings to the words after them.
             (b'M', _) => return Ok(false),
             _ => {}
@@ -150,6 +163,7 @@ impl Controller {
             Some(4) => return Ok(Step::Dwell(words.pause)),
             // Home and machine coordinates lie outside the job's own.
             Some(28 | 30 | 53) => return Ok(Step::Idle),
+            None if words.waits && words.axes == [None; 3] => return Ok(Step::Dwell(0.0)),
             _ => {}
         }
         for (axis, value) in words.axes.iter().enumerate().filter_map(|(axis, value)| Some((axis, (*value)?))) {

@@ -7,6 +7,11 @@ use layerc_text::{push_fixed, short};
 use crate::digits::{Line, ROOM};
 use crate::{Motion, Tally};
 
+/// From this speed on, a feed in whole mm/min is within 0.02% of it.
+const WHOLE_FEED_MM_S: f64 = 50.0;
+/// Half of a coordinate's last digit: a point that far beyond the edge is written on it.
+const ROUNDING_MM: f64 = 5e-4;
+
 choice! {
     /// Where a machine's X and Y are 0.
     pub enum Origin {
@@ -80,11 +85,15 @@ struct Pen {
     /// It is longer than what is written, so that a line can be written in place.
     text: Vec<u8>,
     length: usize,
-    /// Room for [`Pen::amend`].
+    /// Room for [`Pen::slow_feed`].
     word: Vec<u8>,
     at_um: [i32; 2],
     speed_mm_s: f64,
+    /// The power of the last move with the beam on, and the end of a line that states it.
     power_w: f64,
+    power_word: Vec<u8>,
+    /// Whether `S0` is in force.
+    dark: bool,
 }
 
 impl Pen {
@@ -110,15 +119,36 @@ impl Pen {
         }
     }
 
-    /// Adds a word to the last line.
-    fn amend(&mut self, letter: u8, number: f64, decimals: u32) {
+    /// Adds a feed with decimals to the last line.
+    fn slow_feed(&mut self, mm_min: f64) {
         let mut word = std::mem::take(&mut self.word);
-        word.splice(.., [b' ', letter]);
-        push_fixed(&mut word, number, decimals);
+        word.splice(.., *b" F");
+        push_fixed(&mut word, mm_min, 4);
         word.push(b'\n');
         self.length -= 1;
         self.append(&word);
         self.word = word;
+    }
+
+    /// Adds the power to the last line.
+    #[inline(always)]
+    fn light(&mut self) {
+        self.length -= 1;
+        let word = std::mem::take(&mut self.power_word);
+        self.append(&word);
+        (self.power_word, self.dark) = (word, false);
+    }
+
+    /// Goes to a point with the beam off. Only in laser mode does GRBL darken a `G0` by itself, so it states `S0`.
+    ///
+    /// `M5` would do too, but would make a controller in laser mode empty its planner at every jump.
+    #[inline(always)]
+    fn travel(&mut self, to_um: [i32; 2]) {
+        self.go(b"G0", to_um, 0);
+        if !std::mem::replace(&mut self.dark, true) {
+            self.length -= 1;
+            self.line(|line| line.text(b" S0\n"));
+        }
     }
 
     /// Writes a line that goes to a point, with a whole feed unless that is 0.
@@ -151,7 +181,7 @@ impl Dialect {
     /// Refuses moves that the machine cannot make.
     fn check(&self, moves: &Moves) -> Result<()> {
         let [width, depth, _] = self.frame.build_volume_mm.unwrap_or([2e6; 3]);
-        let inside = |[x, y]: &&Point| (x.abs() <= width / 2.0 + 5e-4) & (y.abs() <= depth / 2.0 + 5e-4);
+        let inside = |[x, y]: &&Point| (x.abs() <= width / 2.0 + ROUNDING_MM) & (y.abs() <= depth / 2.0 + ROUNDING_MM);
         if !moves.points.iter().fold(true, |all, point| all & inside(&point))
             && let Some(&[x, y]) = moves.points.iter().find(|point| !inside(point))
         {
@@ -164,7 +194,7 @@ impl Dialect {
         Ok(())
     }
 
-    /// Encodes a layer, to a micrometre. Every path states its feed rate.
+    /// Encodes a layer, to a micrometre. Every path states its feed rate, and all travel is dark.
     pub fn encode(&self, moves: &Moves) -> Result<Encoded> {
         self.check(moves)?;
         let (points, speeds, powers): (&[Point], &[f64], &[f64]) = (&moves.points, &moves.speeds_mm_s, &moves.powers_w);
@@ -173,8 +203,16 @@ impl Dialect {
             [0, 1].map(|axis| (point[axis] + plate_centre_mm[axis]) * 1e3).map(|um| (um + 0.5f64.copysign(um)) as i32)
         };
         let text = vec![0; 20 * points.len() + ROOM];
-        let mut pen =
-            Pen { text, length: 0, word: Vec::new(), at_um: [i32::MIN; 2], speed_mm_s: f64::NAN, power_w: f64::NAN };
+        let mut pen = Pen {
+            text,
+            length: 0,
+            word: Vec::new(),
+            at_um: [i32::MIN; 2],
+            speed_mm_s: f64::NAN,
+            power_w: f64::NAN,
+            power_word: Vec::new(),
+            dark: true,
+        };
         let (mut ends, mut named) = (None::<[Point; 2]>, None);
         for (feature, span) in moves.spans().filter(|(_, span)| span.len() > 1) {
             if ends.is_none() {
@@ -192,7 +230,7 @@ impl Dialect {
             }
             let start_um = micrometres(points[span.start]);
             if start_um != pen.at_um {
-                pen.go(b"G0", start_um, 0);
+                pen.travel(start_um);
             }
             pen.speed_mm_s = f64::NAN;
             for row in span.start + 1..span.end {
@@ -202,9 +240,13 @@ impl Dialect {
                 }
                 let changes = std::mem::replace(&mut pen.speed_mm_s, speed_mm_s) != speed_mm_s;
                 ensure!((1e-4..=1e7).contains(&speed_mm_s), "no machine moves at {} mm/s", short(speed_mm_s));
-                pen.go(b"G1", to_um, if changes && speed_mm_s >= 50.0 { (speed_mm_s * 60.0 + 0.5) as u32 } else { 0 });
-                if changes && speed_mm_s < 50.0 {
-                    pen.amend(b'F', speed_mm_s * 60.0, 4);
+                pen.go(
+                    b"G1",
+                    to_um,
+                    if changes && speed_mm_s >= WHOLE_FEED_MM_S { (speed_mm_s * 60.0 + 0.5) as u32 } else { 0 },
+                );
+                if changes && speed_mm_s < WHOLE_FEED_MM_S {
+                    pen.slow_feed(speed_mm_s * 60.0);
                 }
                 if std::mem::replace(&mut pen.power_w, power_w) != power_w {
                     ensure!(
@@ -213,7 +255,12 @@ impl Dialect {
                         short(power_w),
                         short(laser_power_w)
                     );
-                    pen.amend(b'S', power_w / laser_power_w * power_scale, 3);
+                    pen.power_word.splice(.., *b" S");
+                    push_fixed(&mut pen.power_word, power_w / laser_power_w * power_scale, 3);
+                    pen.power_word.push(b'\n');
+                    pen.light();
+                } else if pen.dark {
+                    pen.light();
                 }
             }
         }

@@ -3,8 +3,8 @@
 use std::io::Write;
 
 use layerc_planar::distance;
-use layerc_plugin_api::{Result, ensure};
-use layerc_text::{ascii_line, push_fixed};
+use layerc_plugin_api::{Call, Result, ensure};
+use layerc_text::{ascii_line, push_fixed, short};
 
 use crate::{Controller, Dialect, Encoded, Layer, Motion, Step, Tally, Templates};
 
@@ -18,26 +18,67 @@ pub struct Program<W> {
     controller: Controller,
     layer: Layer,
     tally: Tally,
+    /// The first line of a template that travels or waits with the beam on.
+    stray: Option<String>,
 }
 
 impl Templates {
     /// Refuses templates that cannot be filled in or followed.
     pub fn check(&self, dialect: &Dialect) -> Result<()> {
-        let mut program = Program::start(std::io::sink(), dialect, self, "", 2)?;
+        self.rehearse(dialect).map(drop)
+    }
+
+    /// Warns of a template that turns the beam on, and then travels or waits.
+    pub fn review(&self, dialect: &Dialect, call: &Call) -> Result<()> {
+        if let Some(line) = self.rehearse(dialect)?.stray {
+            call.warn("lit-travel", format!("{line} travels or waits with the beam on; put M5 before it"));
+        }
+        Ok(())
+    }
+
+    /// Follows the templates through a job of two layers.
+    fn rehearse(&self, dialect: &Dialect) -> Result<Program<std::io::Sink>> {
+        let mut program = Program::begin(std::io::sink(), dialect, self, 2)?;
         let moves = Encoded { ends: Some([[0.0; 2]; 2]), ..Encoded::default() };
         for (index, top_mm) in [0.1, 0.2].into_iter().enumerate() {
             program.layer(Layer { index, count: 2, top_mm, thickness_mm: 0.1 }, &moves)?;
         }
-        program.finish().map(drop)
+        program.template("end_gcode", |templates| &templates.end_gcode)?;
+        Ok(program)
     }
 }
 
+/// The comments that say how the controller must be set.
+fn needs(dialect: &Dialect, templates: &Templates) -> Result<String> {
+    let [scale, power] = [dialect.frame.power_scale, dialect.frame.laser_power_w].map(short);
+    let without = if dialect.dynamic_power {
+        "M4 does not dim the beam as the axes slow down"
+    } else {
+        "every change of power stops the axes"
+    };
+    let mist = if templates.rehearse(dialect)?.controller.uses_mist {
+        "; The templates use M7, which needs a GRBL built with ENABLE_M7.\n"
+    } else {
+        ""
+    };
+    Ok(format!(
+        "; Needs GRBL 1.1 with laser mode on: $32=1, $30={scale}, $31=0.\n\
+         ; S{scale} is {power} W. Travel is dark with $32=0 too, but then\n\
+         ; {without},\n\
+         ; and a feed hold leaves the beam on.\n{mist}"
+    ))
+}
+
 impl<W: Write> Program<W> {
-    /// Writes the title, the modes and the start template. `layers` is the whole job's count.
+    /// Writes the title, what the controller needs, the modes and the start template. `layers` is the whole job's count.
     pub fn start(mut out: W, dialect: &Dialect, templates: &Templates, title: &str, layers: usize) -> Result<Self> {
         // GRBL acts on `!`, `?` and `~` even in a comment.
         let title: String = ascii_line(title, "!?~()").chars().take(60).collect();
-        write!(out, "; layerc job {title}\nG21 G90\nM5\n")?;
+        write!(out, "; layerc job {title}\n{}G21 G90\nM5\n", needs(dialect, templates)?)?;
+        Program::begin(out, dialect, templates, layers)
+    }
+
+    fn begin(out: W, dialect: &Dialect, templates: &Templates, layers: usize) -> Result<Self> {
         let mut program = Program {
             out,
             motion: dialect.motion.clone(),
@@ -46,6 +87,7 @@ impl<W: Write> Program<W> {
             controller: Controller::default(),
             layer: Layer { count: layers, ..Layer::default() },
             tally: Tally::default(),
+            stray: None,
         };
         program.template("start_gcode", |templates| &templates.start_gcode)?;
         Ok(program)
@@ -81,7 +123,10 @@ impl<W: Write> Program<W> {
     fn template(&mut self, name: &str, pick: fn(&Templates) -> &String) -> Result<()> {
         let template = pick(&self.templates).clone();
         for (number, line) in (1..).zip(template.lines()).filter(|(_, line)| !line.trim().is_empty()) {
-            self.follow(line.trim()).map_err(|error| format!("line {number} of {name}: {error}"))?;
+            let step = self.follow(line.trim()).map_err(|error| format!("line {number} of {name}: {error}"))?;
+            if self.controller.strays(step) {
+                self.stray.get_or_insert_with(|| format!("line {number} of {name}"));
+            }
         }
         ensure!(self.controller.is_absolute_mm(), "{name} leaves G20 or G91 in force; end it with G21 G90");
         ensure!(!self.controller.laser_on, "{name} leaves the laser on; end it with M5");
@@ -89,9 +134,10 @@ impl<W: Write> Program<W> {
         Ok(())
     }
 
-    fn follow(&mut self, line: &str) -> Result<()> {
+    fn follow(&mut self, line: &str) -> Result<Step> {
         let mut line = self.layer.fill(line)?;
-        self.tally.template_s += match self.controller.run(&line)? {
+        let step = self.controller.run(&line)?;
+        self.tally.template_s += match step {
             Step::Idle => 0.0,
             Step::Dwell(seconds) => seconds,
             Step::Move { from_mm, rapid, .. } => {
@@ -101,7 +147,8 @@ impl<W: Write> Program<W> {
             }
         };
         line.push(b'\n');
-        Ok(self.out.write_all(&line)?)
+        self.out.write_all(&line)?;
+        Ok(step)
     }
 }
 
@@ -139,9 +186,32 @@ mod tests {
         assert!((program.finish().unwrap().time_s() - 7.0).abs() < 1e-9);
         assert_eq!(
             String::from_utf8(text).unwrap(),
-            "; layerc job a_M3_\nG21 G90\nM5\n; layer 0 z=0.2\nG1 Z-0.2 F6\nG4 P3\nM3 S0\n; feature contour\n\
+            "; layerc job a_M3_\n; Needs GRBL 1.1 with laser mode on: $32=1, $30=1000, $31=0.\n\
+             ; S1000 is 2 W. Travel is dark with $32=0 too, but then\n; every change of power stops the axes,\n\
+             ; and a feed hold leaves the beam on.\nG21 G90\nM5\n; layer 0 z=0.2\nG1 Z-0.2 F6\nG4 P3\nM3 S0\n; feature contour\n\
              G0 X10 Y0\nG1 X7 Y4 F300 S250\nM5\nM2\n"
         );
+    }
+
+    #[test]
+    fn travel_states_no_power_and_the_next_cut_states_its_own() {
+        let paths = Paths::from_paths(
+            [[0.0, 1.0], [1.0, 2.0], [3.0, 4.0]].map(|ends| (Feature::Hatch, ends.map(|x| [x, 0.0]))),
+        );
+        let text = dialect().encode(&Moves::new(paths, vec![5.0; 6], vec![0.5; 6])).unwrap().text;
+        assert!(text.ends_with(b"G1 X11 F300 S250\nG1 X12 F300\nG0 X13 S0\nG1 X14 F300 S250\nM5\n"));
+    }
+
+    #[test]
+    fn template_that_travels_or_waits_with_the_beam_on_is_found() {
+        for (text, strays) in [
+            ("M3\nG0 Z1\nM5", true),
+            ("M4 S9\nG4 P1\nM5", true),
+            ("M3 S9\nM0\nM5", true),
+            ("M3 S0\nG0 Z1\nM5\nM0", false),
+        ] {
+            assert_eq!(templates(text).rehearse(&dialect()).unwrap().stray.is_some(), strays, "{text}");
+        }
     }
 
     #[test]

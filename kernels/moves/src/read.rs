@@ -345,16 +345,16 @@ mod tests {
     fn each_edit_is_named_with_its_layer_and_line() {
         let good = program(&[[0.0; 2], [1.0, 0.0]]);
         for (from, to, layer, code, line) in [
-            ("Z-0.75", "Z-0.8", 2, "wrong-height", 23),
-            ("G0 Z-0.5", "G0 X31\nG0 Z-0.5", 1, "outside-machine", 12),
-            ("layer 3", "layer 4", 3, "layers-missing", 25),
-            ("G0 Z-1", "M2\nG0 Z-1", 3, "ends-early", 31),
+            ("Z-0.75", "Z-0.8", 2, "wrong-height", 27),
+            ("G0 Z-0.5", "G0 X31\nG0 Z-0.5", 1, "outside-machine", 16),
+            ("layer 3", "layer 4", 3, "layers-missing", 29),
+            ("G0 Z-1", "M2\nG0 Z-1", 3, "ends-early", 35),
         ] {
             let (found_layer, finding) = read(good.replace(from, to)).unwrap().2.remove(0);
             assert_eq!((found_layer, &*finding.code), (layer, code));
             assert!(finding.text.contains(&format!("line {line}:")), "{finding:?}");
         }
-        assert!(read(good.replace("z=0.75", "z=0.5")).unwrap_err().to_string().starts_with("line 18:"));
+        assert!(read(good.replace("z=0.75", "z=0.5")).unwrap_err().to_string().starts_with("line 22:"));
     }
 
     #[test]
@@ -397,7 +397,7 @@ mod tests {
             assert!((length_mm - turns * TAU * 5.0).abs() < 0.01 && moves.powers_w[1] == 2.0);
         }
         assert!(layers[0].points[1][1] < 0.0 && layers[1].points[1][1] > 0.0);
-        assert_eq!(findings[0].1.code, "beam-left-on");
+        assert_eq!(findings.iter().map(|(_, found)| &found.code).collect::<Vec<_>>(), ["lit-travel", "beam-left-on"]);
     }
 
     proptest! {

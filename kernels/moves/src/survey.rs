@@ -33,6 +33,13 @@ pub(crate) struct Survey {
     pub faults: Vec<(usize, Finding)>,
 }
 
+/// A line of the file, and the layer that it lies in.
+#[derive(Clone, Copy)]
+struct Place {
+    line: usize,
+    layer: usize,
+}
+
 #[derive(Default)]
 struct Surveyor {
     /// The layers that comments mark.
@@ -45,13 +52,19 @@ struct Surveyor {
     moves_z: bool,
     /// Whether the beam ever works while `G92` shifts Z.
     shifts_z: bool,
-    /// The first move after the program's end: its line and its layer.
-    late: Option<(usize, usize)>,
+    /// The first move after the program's end.
+    late: Option<Place>,
+    /// The first travel or pause that only laser mode darkens.
+    stray: Option<Place>,
 }
 
 impl Surveyor {
     fn note(&mut self, before: &Cursor, after: &Cursor, event: Event) -> Result<()> {
         let z_mm = after.controller.position_mm[2];
+        let place = Place { line: before.line, layer: self.marked.len().saturating_sub(1) };
+        if matches!(event, Event::Step(step) if after.controller.strays(step)) {
+            self.stray.get_or_insert(place);
+        }
         match event {
             Event::Title => self.own = true,
             Event::Layer(number, top_mm) => {
@@ -71,7 +84,7 @@ impl Surveyor {
                 self.moves_z |= *self.first_lit_mm.get_or_insert(z_mm) != z_mm;
                 self.shifts_z |= after.controller.shift_mm[2] != 0.0;
                 if before.controller.ended {
-                    self.late.get_or_insert((before.line, self.marked.len().saturating_sub(1)));
+                    self.late.get_or_insert(place);
                 }
                 if let Some(layer) = self.marked.last_mut() {
                     layer.lit.get_or_insert((z_mm, before.line));
@@ -169,7 +182,7 @@ impl Survey {
                 format!("line {}: layer {} follows layer {}", pair[1].cursor.line, pair[1].number, pair[0].number);
             faults.push((layer, Finding::fault("layers-missing", format!("{text}; compile the job again"))));
         }
-        faults.extend(surveyor.late.map(|(line, layer)| {
+        faults.extend(surveyor.late.map(|Place { line, layer }| {
             (
                 layer,
                 Finding::fault(
@@ -182,6 +195,13 @@ impl Survey {
             let text = format!("line {last_line}: the program ends with the laser on; end it with M5");
             faults.push((starts.len() - 1, Finding::fault("beam-left-on", text)));
         }
+        faults.extend(surveyor.stray.map(|Place { line, layer }| {
+            let text = format!(
+                "line {line}: the beam is on during travel or a pause unless the controller is in laser mode; \
+                 set $32=1, or compile the job again"
+            );
+            (layer, Finding::note("lit-travel", text))
+        }));
         faults.sort_by_key(|fault| fault.0);
         let cursors = [first].into_iter().chain(starts[1..].iter().map(|start| start.cursor)).chain([end]).collect();
         Ok(Survey { cursors, plan, first_z_mm: surveyor.first_lit_mm.unwrap_or(0.0), faults })

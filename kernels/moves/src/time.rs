@@ -83,6 +83,9 @@ impl Motion {
     }
 
     /// A layer's paths and the jumps between them.
+    ///
+    /// Each begins and ends at rest. That is so without laser mode, where the change of power stops the axes, and a
+    /// little slow with it.
     pub fn tally(&self, moves: &Moves) -> Tally {
         let (all_points, all_speeds): (&[Point], &[f64]) = (&moves.points, &moves.speeds_mm_s);
         let (mut tally, mut beam) = (Tally::default(), None);

@@ -20,7 +20,7 @@ pub(crate) struct Gcode {
 
 impl Stage for Gcode {
     const NAME: &str = "gcode";
-    const HELP: &str = "Turns moves into NAME.gcode, for GRBL 1.1 in laser mode, and estimates the build time.";
+    const HELP: &str = "Turns moves into NAME.gcode, for GRBL 1.1, and estimates the build time.";
     const INPUTS: &[Port] = &[Port::layers::<Moves>("moves", "The paths, with their speeds and powers.")];
     const OUTPUTS: &[Port] = &[];
     type Params = Params;
@@ -36,6 +36,7 @@ impl Collect for Gcode {
 
     fn begin(Params { dialect, templates, max_speed_mm_s }: Params, call: &Call) -> Result<(Gcode, Self::Total)> {
         let (name, plan) = (call.job()?.name, call.header::<Plan>("moves")?);
+        templates.review(&dialect, call)?;
         let file = call.create_file(&format!("{name}.gcode"))?;
         let program = Program::start(file, &dialect, &templates, &name, plan.layer_count())?;
         Ok((Gcode { dialect, plan, max_speed_mm_s: max_speed_mm_s.unwrap_or(f64::MAX) }, program))

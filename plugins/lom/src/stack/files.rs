@@ -68,6 +68,7 @@ impl Collect for SheetGcode {
     type Total = (Plan, Tally);
 
     fn begin(params: SheetGcode, call: &Call) -> Result<(SheetGcode, Self::Total)> {
+        params.templates.review(&params.dialect, call)?;
         Ok((params, (call.header("moves")?, Tally::default())))
     }
 
