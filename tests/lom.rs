@@ -1,5 +1,7 @@
 //! The sheet presets, from the command line.
 
+#[path = "lom/cutting.rs"]
+mod cutting;
 #[path = "lom/laminate.rs"]
 mod laminate;
 #[path = "lom/readback.rs"]

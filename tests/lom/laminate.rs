@@ -140,7 +140,7 @@ fn test_cut_is_measured_and_fitted_to_a_material_that_returns_its_widths() {
     sandbox.write("card.csv", format!("Power (W);Speed (mm/s);Width (mm);Cut through\r\n{}", table.replace('.', ",")));
     sandbox.run("calibrate -m lom-paper --fit card.csv -o fit").ok();
     assert!(sandbox.report("fit")["stages"]["fit"]["worst_error_percent"].as_f64().unwrap() < 1.0);
-    sandbox.run(&format!("{COMPILE} --material fit/material.ron")).ok();
+    sandbox.run(&format!("{COMPILE} --material fit/material.ron --set cut_speed_mm_s=25")).ok();
     assert_eq!(sandbox.report("job")["stages"]["laser"]["burnout_width_mm"], 0.6);
 
     sandbox.write("few.csv", "power_w,speed_mm_s,width_mm\n1,25,0.5\n1,50,0.25\n1,10,1.2\n");

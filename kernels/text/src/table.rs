@@ -1,45 +1,15 @@
 //! Reads measurements from a CSV file, as a spreadsheet of any locale saves it.
 
+use std::io::Read;
+use std::path::Path;
+
+use crate::column::{Column, Heading, Role, key};
 use crate::spelling::{Reading, read_number};
-use crate::{decode, one_line, short};
+use crate::{Cells, short};
 
 const MOST_BYTES: u64 = 4 << 20;
-const DELIMITERS: [char; 5] = [';', '\t', ',', '|', ' '];
 /// What people write for a specimen that they did not measure.
 const BLANKS: [&str; 7] = ["", "-", "\u{2013}", "\u{2014}", "n/a", "#n/a", "na"];
-
-/// The spellings of a quantity's units, each with its size in the column's own unit.
-///
-/// A spelling is in lower case, with `u` for µ and only letters and digits: `mjcm2` stands for `mJ/cm²`.
-pub type Units = &'static [(&'static str, f64)];
-
-/// Lengths, in mm.
-pub const MILLIMETRES: Units = &[
-    ("mm", 1.0),
-    ("um", 1e-3),
-    ("micron", 1e-3),
-    ("microns", 1e-3),
-    ("cm", 10.0),
-    ("mil", 0.0254),
-    ("mils", 0.0254),
-    ("in", 25.4),
-    ("inch", 25.4),
-    ("inches", 25.4),
-];
-
-/// Exposures, in mJ/cm².
-pub const MJ_PER_CM2: Units = &[("mjcm2", 1.0), ("mjmm2", 100.0), ("jcm2", 1000.0), ("jm2", 0.1)];
-
-/// A column to look for.
-#[derive(Clone, Copy, Debug)]
-pub struct Column {
-    /// Its heading as layerc writes it, such as `depth_mm`.
-    pub name: &'static str,
-    /// What a heading may call it before the unit, spelled like [`Units`]: `depth`, `curedepth`, `thickness`.
-    pub words: &'static [&'static str],
-    /// The units that a heading or a cell may state.
-    pub units: Units,
-}
 
 /// One row in which every wanted column is filled.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -50,173 +20,237 @@ pub struct Measurement<const N: usize> {
     pub values: [f64; N],
 }
 
-fn key(text: &str) -> String {
-    let text = text.to_lowercase().replace(['µ', 'μ'], "u").replace('²', "2");
-    // A mark without a partner stands for inches.
-    let marks = ['"', '″', '”', '“'];
-    let text = if text.matches(marks).count() == 1 { text.replace(marks, "in") } else { text.replace("''", "in") };
-    text.chars().filter(|character| character.is_alphanumeric()).collect()
+/// What was read from a table.
+#[derive(Clone, Debug, Default)]
+pub struct Measurements<const N: usize> {
+    /// The rows, from the top down.
+    pub rows: Vec<Measurement<N>>,
+    /// Lines to show the user: which row was taken for units, and which columns for replicates.
+    pub remarks: String,
 }
 
-fn excerpt(cell: &str) -> String {
-    one_line(&cell.trim().chars().take(40).collect::<String>())
+/// A table with a row of headings. Its encoding, delimiter, decimal mark and units come from the file.
+#[derive(Clone, Debug)]
+pub struct Table {
+    cells: Cells,
+    /// The size of the unit of numbers for which the table states none.
+    pub bare_scale: f64,
 }
 
-impl Column {
-    fn unit(&self, spelling: &str) -> Option<f64> {
-        self.units.iter().find(|unit| unit.0 == spelling).map(|unit| unit.1)
-    }
-
-    /// The size of a heading's unit, if the heading is this column's.
-    fn scale(&self, heading: &str) -> Option<f64> {
-        let heading = key(heading);
-        let after = |word: &&str| match heading.strip_prefix(*word)? {
-            "" => Some(1.0),
-            unit => self.unit(unit).or_else(|| self.unit(unit.strip_prefix("in")?)),
-        };
-        if heading == key(self.name) { Some(1.0) } else { self.words.iter().find_map(after) }
-    }
+/// A column of the file that holds a wanted quantity.
+#[derive(Clone, Copy)]
+struct Source {
+    index: usize,
+    heading: Heading,
+    /// The size of its unit, from its heading or from a row of units.
+    scale: Option<f64>,
 }
 
-/// The cells of each row, with its line.
-fn split(text: &str, delimiter: char) -> Vec<(usize, Vec<String>)> {
-    let (mut rows, mut cells, mut cell) = (Vec::new(), Vec::new(), String::new());
-    let (mut line, mut first_line, mut quoted) = (1, 1, false);
-    let mut characters = text.chars().chain(['\n']).peekable();
-    while let Some(character) = characters.next() {
-        line += usize::from(character == '\n');
-        match character {
-            '"' if quoted && characters.next_if_eq(&'"').is_some() => cell.push('"'),
-            '"' if quoted || cell.trim().is_empty() => quoted = !quoted,
-            _ if quoted && characters.peek().is_some() => cell.push(character),
-            '\n' => {
-                cells.push(std::mem::take(&mut cell));
-                rows.push((std::mem::replace(&mut first_line, line), std::mem::take(&mut cells)));
-            }
-            ' ' if delimiter == ' ' && cell.is_empty() => {}
-            _ if character == delimiter => cells.push(std::mem::take(&mut cell)),
-            _ => cell.push(character),
-        }
-    }
-    // A quote that never closes hides the rows after it. Its row is left without cells, which no other row is.
-    if quoted && let Some(row) = rows.last_mut() {
-        row.1.clear();
-    }
-    rows
+/// A cell's number, and the size of its unit.
+#[derive(Clone, Copy)]
+struct Entry {
+    reading: Reading,
+    scale: f64,
 }
 
-/// Reads a file of measurements. See [`measurements`]; errors name the file.
-pub fn read_measurements<const N: usize>(
-    path: &std::path::Path,
-    columns: [Column; N],
-) -> Result<Vec<Measurement<N>>, String> {
-    use std::io::Read;
-    let mut bytes = Vec::new();
-    let read = std::fs::File::open(path).and_then(|file| file.take(MOST_BYTES + 1).read_to_end(&mut bytes));
-    let rows = read.map_err(|error| error.to_string()).and_then(|_| measurements(&bytes, columns));
+fn is_blank(cell: &str) -> bool {
+    BLANKS.iter().any(|blank| cell.eq_ignore_ascii_case(blank))
+}
+
+/// The columns whose headings name a quantity. One that is numbered counts only beside another.
+fn sources(headings: &[&str], column: &Column) -> Vec<Source> {
+    let source = |(index, text): (usize, &&str)| {
+        column.heading(text).map(|heading| Source { index, heading, scale: heading.scale })
+    };
+    let found: Vec<Source> = headings.iter().enumerate().filter_map(source).collect();
+    if matches!(&found[..], [lone] if lone.heading.role == Role::Replicate) { Vec::new() } else { found }
+}
+
+/// Reads a file of measurements. See [`Table::read`]; errors name the file.
+pub fn read_measurements<const N: usize>(path: &Path, columns: [Column; N]) -> Result<Measurements<N>, String> {
+    let rows = Table::open(path, &columns).and_then(|table| table.read(columns));
     rows.map_err(|error| format!("{}: {error}", path.display()))
 }
 
-/// Finds columns by their headings, in any order and among others, and reads the rows in which all are filled.
-///
-/// The encoding, delimiter, decimal mark and units come from the file. A number that could mean two things is refused.
-pub fn measurements<const N: usize>(bytes: &[u8], columns: [Column; N]) -> Result<Vec<Measurement<N>>, String> {
-    crate::decode::refuse_workbook(bytes)?;
-    if bytes.len() as u64 > MOST_BYTES {
-        return Err(format!("a table of measurements may have {} MB at most", MOST_BYTES >> 20));
+impl Table {
+    /// Reads a file. See [`Table::new`].
+    pub fn open(path: &Path, columns: &[Column]) -> Result<Table, String> {
+        let mut bytes = Vec::new();
+        let read = std::fs::File::open(path).and_then(|file| file.take(MOST_BYTES + 1).read_to_end(&mut bytes));
+        read.map_err(|error| error.to_string()).and_then(|_| Table::new(&bytes, columns))
     }
-    let text = decode(bytes).replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n").replace('\x1a', "");
-    for delimiter in DELIMITERS {
-        let rows = split(&text, delimiter);
-        let heads = |cells: &[String]| columns.iter().all(|column| cells.iter().any(|c| column.scale(c).is_some()));
-        if let Some(start) = rows.iter().position(|row| heads(&row.1) && (row.1.len() > 1 || delimiter == ' ')) {
-            return read_rows(&rows[start..], delimiter, columns);
+
+    /// Finds the row that has the headings of these columns, in any order and among others.
+    pub fn new(bytes: &[u8], columns: &[Column]) -> Result<Table, String> {
+        if bytes.len() as u64 > MOST_BYTES {
+            return Err(format!("a table of measurements may have {} MB at most", MOST_BYTES >> 20));
         }
+        let cells = Cells::headed(bytes, |row| columns.iter().all(|column| !sources(row, column).is_empty()))?;
+        cells.map(|cells| Table { cells, bare_scale: 1.0 }).ok_or_else(|| {
+            let names: Vec<_> = columns.iter().map(|column| format!("`{}`", column.name)).collect();
+            format!("no row has the headings {}; put them above the measurements", names.join(" and "))
+        })
     }
-    let names = columns.map(|column| format!("`{}`", column.name)).join(" and ");
-    Err(format!("no row has the headings {names}; put them above the measurements"))
+
+    /// Whether the table also has this column.
+    pub fn has(&self, column: &Column) -> bool {
+        self.cells.all_rows().next().is_some_and(|(_, headings)| !sources(&headings, column).is_empty())
+    }
+
+    /// Reads the rows in which all of these columns are filled. A number that could mean two things is refused.
+    ///
+    /// The last column is the result. It may be given several times, and is then the mean of those replicates.
+    pub fn read<const N: usize>(&self, columns: [Column; N]) -> Result<Measurements<N>, String> {
+        let mut rows = self.cells.all_rows();
+        let (heading_line, headings) = rows.next().unwrap_or_default();
+        let mut places = columns.map(|column| sources(&headings, &column));
+        let mut remarks = String::new();
+        for (number, (place, column)) in (1..).zip(places.iter_mut().zip(&columns)) {
+            let remark = choose(place, &headings, column, number == N);
+            remarks += &remark.map_err(|error| format!("line {heading_line}: {error}"))?;
+        }
+
+        let mut entries: Vec<(usize, [Vec<Entry>; N])> = Vec::new();
+        for (line, mut cells) in rows.filter(|(_, cells)| *cells != headings) {
+            let (given, filled) = (cells.len(), cells.iter().filter(|cell| !cell.is_empty()).count());
+            cells.resize(given.max(headings.len()), "");
+            let at_line = |error: String| format!("line {line}: {error}");
+            let is_comment = cells[0].starts_with("# ") || cells[0].starts_with('#') && given == 1;
+            let is_note = N > 1 && filled == 1 && !cells[0].is_empty() && !cells[0].contains(char::is_numeric);
+            if is_comment {
+                continue;
+            }
+            if is_units(&cells, &places, &columns, entries.is_empty() && !is_note) {
+                take_units(&cells, &mut places, &columns).map_err(at_line)?;
+                remarks += &format!("line {line} is taken for the units\n");
+                continue;
+            }
+            let used = places.each_ref().map(|place| filled_sources(place, &cells));
+            if is_note || used.iter().any(Vec::is_empty) {
+                continue;
+            }
+            if cells[headings.len()..].iter().any(|cell| !cell.is_empty()) {
+                return Err(format!(
+                    "line {line} has {given} cells under {} headings; put numbers with a decimal comma in quotes",
+                    headings.len()
+                ));
+            }
+            let mut row = [const { Vec::new() }; N];
+            for (((found, used), place), column) in row.iter_mut().zip(used).zip(&places).zip(&columns) {
+                for source in used {
+                    found.push(self.entry(cells[source.index], source, place, column).map_err(at_line)?);
+                }
+            }
+            entries.push((line, row));
+        }
+        Ok(Measurements { rows: self.resolve(&entries)?, remarks })
+    }
+
+    /// A cell's own unit counts first, then its column's, then that of the other replicates.
+    fn entry(&self, cell: &str, source: Source, place: &[Source], column: &Column) -> Result<Entry, String> {
+        let stated = source.scale.or_else(|| place.iter().find_map(|other| other.scale));
+        let number = || {
+            let (reading, unit) = read_number(cell)?;
+            let scale = if unit.trim().is_empty() { stated.unwrap_or(self.bare_scale) } else { column.unit(&unit)? };
+            Some(Entry { reading, scale })
+        };
+        let answer = column.answer(cell).map(|value| Entry { reading: Reading::Sure(value, None), scale: 1.0 });
+        answer.or_else(number).ok_or_else(|| {
+            let wanted = if column.units.is_empty() { "1, 0, TRUE or FALSE" } else { "a number" };
+            format!("`{}` is not {wanted} for `{}`; correct it or leave it empty", Cells::excerpt(cell), column.name)
+        })
+    }
+
+    /// Decides what a number such as `1.250` means, from the decimal mark that the table's other numbers prove.
+    fn resolve<const N: usize>(&self, rows: &[(usize, [Vec<Entry>; N])]) -> Result<Vec<Measurement<N>>, String> {
+        let proven = |mark: char| {
+            let mut entries = rows.iter().flat_map(|(_, row)| row).flatten();
+            entries.any(|entry| matches!(entry.reading, Reading::Sure(_, Some(proof)) if proof == mark))
+        };
+        let decimal = match (proven('.'), proven(',')) {
+            (true, false) => Some('.'),
+            (false, true) => Some(','),
+            (false, false) if self.cells.delimiter == b',' => Some('.'),
+            _ => None,
+        };
+        let number = |entry: &Entry| match (entry.reading, decimal) {
+            (Reading::Sure(number, _), _) => Ok(number),
+            (Reading::Either(number, mark), Some(decimal)) if mark == decimal => Ok(number),
+            (Reading::Either(number, _), Some(_)) => Ok((number * 1000.0).round()),
+            (Reading::Either(number, _), None) => Err(format!(
+                "a number could be {} or {}; write it with four decimals, or without separators",
+                short(number),
+                short(number * 1000.0)
+            )),
+        };
+        let row = |(line, row): &(usize, [Vec<Entry>; N])| {
+            let mut values = [0.0; N];
+            for (value, entries) in values.iter_mut().zip(row) {
+                let sum: Result<f64, String> = entries.iter().map(|entry| Ok(number(entry)? * entry.scale)).sum();
+                *value = sum.map_err(|error| format!("line {line}: {error}"))? / entries.len() as f64;
+            }
+            Ok(Measurement { line: *line, values })
+        };
+        rows.iter().map(row).collect()
+    }
 }
 
-/// Reads the rows below the first, which holds the headings.
-fn read_rows<const N: usize>(
-    rows: &[(usize, Vec<String>)],
-    delimiter: char,
-    columns: [Column; N],
-) -> Result<Vec<Measurement<N>>, String> {
-    let (heading_line, headings) = &rows[0];
-    let mut places = [(0, 1.0); N];
-    for (place, column) in places.iter_mut().zip(columns) {
-        let mut found = headings.iter().enumerate().filter_map(|(index, cell)| Some((index, column.scale(cell)?)));
-        *place = found.next().unwrap_or(*place);
-        if found.next().is_some() {
-            return Err(format!("line {heading_line}: two columns could be `{}`; rename one", column.name));
+/// Keeps the columns that are to be read for a quantity, and gives a remark if they are replicates.
+fn choose(place: &mut Vec<Source>, headings: &[&str], column: &Column, is_result: bool) -> Result<String, String> {
+    let with_role = |role: Role| place.iter().filter(|source| source.heading.role == role).copied().collect::<Vec<_>>();
+    let (plain, name) = (with_role(Role::Plain), column.name);
+    let differ = plain.windows(2).any(|pair| key(headings[pair[0].index]) != key(headings[pair[1].index]));
+    if !is_result && plain.len() == 1 {
+        *place = plain;
+    }
+    let singles = place.iter().filter(|source| source.heading.role != Role::Mean);
+    let singles: Vec<_> = singles.map(|source| format!("`{}`", Cells::excerpt(headings[source.index]))).collect();
+    match place.len() {
+        0 => Err(format!("no column is `{name}`")),
+        1 => Ok(String::new()),
+        count if differ || !is_result || count > singles.len() + 1 => {
+            Err(format!("two columns could be `{name}`; rename one"))
+        }
+        _ => Ok(format!("`{name}` is taken as the mean of {}\n", singles.join(", "))),
+    }
+}
+
+/// The columns that give a quantity in one row: its readings, or else the mean that the user worked out.
+fn filled_sources(place: &[Source], cells: &[&str]) -> Vec<Source> {
+    let filled = place.iter().filter(|source| !is_blank(cells[source.index]));
+    let (mut means, readings): (Vec<Source>, Vec<Source>) =
+        filled.partition(|source| source.heading.role == Role::Mean);
+    // The mean of no readings is a failed formula.
+    means.retain(|mean| place.len() == 1 || !Cells::is_failed_formula(cells[mean.index]));
+    if readings.is_empty() { means } else { readings }
+}
+
+/// Whether a row has words and no numbers where quantities belong. Among measurements, one must be a known unit.
+fn is_units(cells: &[&str], places: &[Vec<Source>], columns: &[Column], is_above_all: bool) -> bool {
+    let quantities = places.iter().zip(columns).filter(|(_, column)| !column.units.is_empty());
+    let all = quantities.flat_map(|(place, column)| place.iter().map(move |source| (cells[source.index], column)));
+    let mut filled = all.filter(|(cell, _)| !is_blank(cell));
+    filled.clone().all(|(cell, _)| read_number(cell).is_none() && !Cells::is_failed_formula(cell))
+        && filled.any(|(cell, column)| is_above_all || column.unit(cell).is_some())
+}
+
+/// Takes each column's unit from a row of units.
+fn take_units(cells: &[&str], places: &mut [Vec<Source>], columns: &[Column]) -> Result<(), String> {
+    for (place, column) in places.iter_mut().zip(columns).filter(|(_, column)| !column.units.is_empty()) {
+        for source in place.iter_mut().filter(|source| !is_blank(cells[source.index])) {
+            let (unit, name) = (Cells::excerpt(cells[source.index]), column.name);
+            source.scale = column.unit(&unit);
+            if source.scale.is_none() {
+                return Err(format!("`{unit}` is neither a number nor a known unit for `{name}`; correct it"));
+            }
+            if source.heading.scale.is_some_and(|scale| Some(scale) != source.scale) {
+                return Err(format!(
+                    "`{name}` is in {unit} here, and its heading has another unit; remove one of them"
+                ));
+            }
         }
     }
-
-    let mut readings = Vec::new();
-    for (line, cells) in rows[1..].iter().filter(|row| row.1 != *headings) {
-        let cell = |index: usize| cells.get(index).map_or("", |cell| cell.trim());
-        if cells.is_empty() {
-            return Err(format!("line {line}: a quotation mark is never closed"));
-        }
-        let comment = cell(0).starts_with("# ") || cell(0).starts_with('#') && cells.len() == 1;
-        let note =
-            cells.iter().filter(|cell| !cell.trim().is_empty()).count() == 1 && !cell(0).contains(char::is_numeric);
-        if comment || note && N > 1 || places.iter().any(|place| BLANKS.contains(&&*cell(place.0).to_lowercase())) {
-            continue;
-        }
-        if (headings.len()..cells.len()).any(|index| !cell(index).is_empty()) {
-            return Err(format!(
-                "line {line} has {} cells under {} headings; put numbers with a decimal comma in quotes",
-                cells.len(),
-                headings.len()
-            ));
-        }
-        let mut row = [(Reading::Sure(0.0, None), 1.0); N];
-        for ((entry, column), (index, scale)) in row.iter_mut().zip(columns).zip(places) {
-            let with_unit = |(reading, unit): (Reading, String)| {
-                Some((reading, if unit.trim().is_empty() { scale } else { column.unit(&key(&unit))? }))
-            };
-            *entry = read_number(cell(index)).and_then(with_unit).ok_or_else(|| {
-                format!(
-                    "line {line}: `{}` is not a number for `{}`; correct it or leave it empty",
-                    excerpt(cell(index)),
-                    column.name
-                )
-            })?;
-        }
-        readings.push((*line, row));
-    }
-
-    let proven = |mark: char| {
-        readings.iter().flat_map(|row| &row.1).any(|entry| matches!(entry.0, Reading::Sure(_, Some(m)) if m == mark))
-    };
-    let decimal = match (proven('.'), proven(',')) {
-        (true, false) => Some('.'),
-        (false, true) => Some(','),
-        (false, false) if delimiter == ',' => Some('.'),
-        _ => None,
-    };
-    let resolve = |&(line, row): &(usize, [(Reading, f64); N])| {
-        let mut values = [0.0; N];
-        for (value, (reading, scale)) in values.iter_mut().zip(row) {
-            *value = scale
-                * match (reading, decimal) {
-                    (Reading::Sure(number, _), _) => number,
-                    (Reading::Either(number, mark), Some(decimal)) if mark == decimal => number,
-                    (Reading::Either(number, _), Some(_)) => (number * 1000.0).round(),
-                    (Reading::Either(number, _), None) => {
-                        return Err(format!(
-                            "line {line}: a number could be {} or {}; write it with four decimals, or without separators",
-                            short(number),
-                            short(number * 1000.0)
-                        ));
-                    }
-                };
-        }
-        Ok(Measurement { line, values })
-    };
-    readings.iter().map(resolve).collect()
+    Ok(())
 }
 
 #[cfg(test)]
@@ -225,6 +259,11 @@ mod tests {
     use proptest::test_runner::RngSeed;
 
     use super::*;
+    use crate::{MILLIMETRES, MJ_PER_CM2, YES_OR_NO};
+
+    fn measurements<const N: usize>(bytes: &[u8], columns: [Column; N]) -> Result<Vec<Measurement<N>>, String> {
+        Ok(Table::new(bytes, &columns)?.read(columns)?.rows)
+    }
 
     const COLUMNS: [Column; 2] = [
         Column { name: "exposure_mj_cm2", words: &["exposure"], units: MJ_PER_CM2 },
@@ -249,6 +288,32 @@ mod tests {
     }
 
     #[test]
+    fn replicates_are_averaged_and_a_row_of_units_is_honoured() {
+        for text in [
+            "exposure,depth 1,depth 2,depth 3,mean depth,depth sd\n20,0.25,0.75,,0.5,9\n30,,,,#DIV/0!,",
+            "exposure,Depth A (µm),Depth B (µm)\n20,250,750",
+            "exposure,depth_mm,depth_mm_1,depth_mm_2\n20,,0.25,0.75",
+            "exposure,depth,depth\n20,0.25,0.75",
+            "exposure,depth rep1,depth rep2,depth avg (um)\n20,250,750,",
+            "exposure,depth #1,depth #2,average depth\n20,,,0.5",
+            "n;exposure;depth1;depth2\n;[J/cm²];µm;mm\n1;0,02;250;0,75",
+            "n,exposure,depth\n,,(cm)\n1,20,0.05",
+        ] {
+            let found = Table::new(text.as_bytes(), &COLUMNS).unwrap().read(COLUMNS).unwrap();
+            assert!(matches!(found.rows[..], [Measurement { values: [20.0, 0.5], .. }]), "{text}: {found:?}");
+            assert!(found.remarks.contains("is taken"), "{text}");
+        }
+    }
+
+    #[test]
+    fn words_answer_a_question_and_are_no_length() {
+        let columns = [COLUMNS[0], Column { name: "cured", words: &[], units: YES_OR_NO }];
+        let rows = measurements(b"exposure,cured\nmJ/cm2,y/n\n1,FALSE\n2,True\n3,no\n4,WAHR\n5,0", columns).unwrap();
+        assert_eq!(rows.iter().map(|row| row.values[1]).collect::<Vec<_>>(), [0.0, 1.0, 0.0, 1.0, 0.0]);
+        assert!(measurements(b"exposure,depth\n1,TRUE", COLUMNS).is_err());
+    }
+
+    #[test]
     fn mark_of_inches_is_a_unit() {
         for text in ["exposure,depth (\")\n20,0.5", "exposure,depth [″]\n20,0.5", "exposure,depth\n20,0.5\""] {
             assert_eq!(measurements(text.as_bytes(), COLUMNS).unwrap()[0].values, [20.0, 12.7], "{text}");
@@ -262,6 +327,10 @@ mod tests {
             ("exposure,depth\n20,0,25", "line 2 has 3 cells"),
             ("exposure,depth\n\n20,thin", "line 3: `thin`"),
             ("exposure,depth\n20,\"1\n30,2", "line 2: a quotation"),
+            ("exposure,depth\n,furlongs\n20,1", "line 2: `furlongs`"),
+            ("exposure,depth_mm\n,um\n20,1", "line 2: `depth_mm` is in um"),
+            ("exposure,depth (10 um)\n20,1", "`depth_mm`"),
+            ("exposure 1,depth 1,exposure 2,depth 2\n20,1,30,2", "two columns could be `exposure_mj_cm2`"),
             ("exposure,depth (furlongs)\n20,1", "`depth_mm`"),
         ] {
             assert!(measurements(text.as_bytes(), COLUMNS).unwrap_err().contains(cause), "{text}");

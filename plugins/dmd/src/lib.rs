@@ -65,7 +65,8 @@ pub mod fuzz {
 
     /// A height map, as PNG or CSV.
     pub fn height_map(bytes: &[u8]) {
-        let _ = (formats::image::grey(bytes), formats::map::grid(bytes), formats::map::list(bytes, 1.0));
+        let labels = formats::map::LabelSetting { name: "", value: None };
+        let _ = (formats::image::grey(bytes), formats::map::grid(bytes, labels), formats::map::list(bytes, 1.0));
     }
 }
 

@@ -1,5 +1,6 @@
 //! The `sheet-laser` stage: the power and the speed of each feature, and what they do to the sheet.
 
+use layerc_moves::Cut;
 use layerc_planar::Point;
 use layerc_plugin_api::{
     Buffer, Call, Feature, Json, Moves, Paths, Plan, Port, Result, Stage, Whole, data, ensure, object, params,
@@ -7,7 +8,15 @@ use layerc_plugin_api::{
 use layerc_text::short;
 
 use crate::heat::BurnModel;
-use crate::material::{Limits, Material};
+use crate::material::{Cutting, TOO_HOT_SHEETS};
+
+/// The share of the cutting power that marks a sheet without weakening it.
+const ENGRAVING_SHARE: f64 = 0.2;
+
+/// Engraving is done once, however many passes a cut takes.
+fn passes_of(feature: Feature, passes: u32) -> u32 {
+    if feature == Feature::Engrave { 1 } else { passes }
+}
 
 data! {
     /// How a laser cuts one kind of sheet.
@@ -52,7 +61,7 @@ impl Beam {
     /// Gives each path its feature's power and speed, and repeats it for each pass. An open path goes to and fro.
     pub(crate) fn moves(&self, paths: &[(Feature, Vec<Point>)]) -> Moves {
         let passes = paths.iter().flat_map(|(feature, path)| {
-            (0..if *feature == Feature::Engrave { 1 } else { self.passes }).map(move |pass| {
+            (0..passes_of(*feature, self.passes)).map(move |pass| {
                 let back = pass % 2 == 1 && path.first() != path.last();
                 (*feature, if back { path.iter().rev().copied().collect() } else { path.clone() })
             })
@@ -70,14 +79,7 @@ impl Beam {
 
 params! {
     pub(crate) struct SheetLaser {
-        ..material: Material;
-        ..limits: Limits;
-        /// The power of contours, and of every cut that has none of its own.
-        cut_power_w: f64 = 1, 1e-6..=1e5;
-        /// The speed of contours, and of every cut that has none of its own.
-        cut_speed_mm_s: f64 = 25, 0.001..=1e5;
-        /// How often each cut is made, for a laser too weak to go through at once.
-        passes: u32 = 1, 1..=50;
+        ..cutting: Cutting;
         /// The power that dices waste.
         hatch_power_w: Option<f64>, 1e-6..=1e5;
         /// The speed that dices waste.
@@ -105,47 +107,49 @@ struct Setting {
     name: &'static str,
     power_w: f64,
     speed_mm_s: f64,
+    passes: u32,
 }
 
 const ONE_THICKNESS: &str = "every layer is one sheet, so the thickness cannot vary";
 
 impl SheetLaser {
     /// The contour's setting, engraving's, and those that differ from the contour's.
-    fn settings(&self) -> Vec<Setting> {
-        let engrave_w = self.engrave_power_w.unwrap_or((self.cut_power_w / 5.0).max(self.limits.min_laser_power_w));
+    fn settings(&self, cut: Cut) -> Vec<Setting> {
+        let limits = &self.cutting.limits;
+        let setting = |feature, name, power_w: Option<f64>, speed_mm_s: Option<f64>| {
+            power_w.or(speed_mm_s)?;
+            let (power_w, speed_mm_s) = (power_w.unwrap_or(cut.power_w), speed_mm_s.unwrap_or(cut.speed_mm_s));
+            Some(Setting { feature, name, power_w, speed_mm_s, passes: passes_of(feature, cut.passes) })
+        };
+        let engrave_w = self.engrave_power_w.unwrap_or((cut.power_w * ENGRAVING_SHARE).max(limits.min_laser_power_w));
         let all = [
-            (Feature::Contour, "cut", Some(self.cut_power_w), None),
-            (Feature::Hatch, "hatch", self.hatch_power_w, self.hatch_speed_mm_s),
-            (Feature::Burnout, "burnout", self.burnout_power_w, self.burnout_speed_mm_s),
-            (Feature::Wall, "wall", self.wall_power_w, self.wall_speed_mm_s),
-            (
+            setting(Feature::Contour, "cut", Some(cut.power_w), None),
+            setting(Feature::Hatch, "hatch", self.hatch_power_w, self.hatch_speed_mm_s),
+            setting(Feature::Burnout, "burnout", self.burnout_power_w, self.burnout_speed_mm_s),
+            setting(Feature::Wall, "wall", self.wall_power_w, self.wall_speed_mm_s),
+            setting(
                 Feature::Engrave,
                 "engrave",
                 Some(engrave_w),
-                self.engrave_speed_mm_s.or(Some(self.limits.max_speed_mm_s)),
+                self.engrave_speed_mm_s.or(Some(limits.max_speed_mm_s)),
             ),
         ];
-        let setting = |(feature, name, power_w, speed_mm_s): (_, _, Option<f64>, Option<f64>)| {
-            power_w.or(speed_mm_s)?;
-            Some(Setting {
-                feature,
-                name,
-                power_w: power_w.unwrap_or(self.cut_power_w),
-                speed_mm_s: speed_mm_s.unwrap_or(self.cut_speed_mm_s),
-            })
-        };
-        all.into_iter().filter_map(setting).collect()
+        all.into_iter().flatten().collect()
     }
 
     /// Warns of a setting that goes too deep or not deep enough, or whose burn-out width is a guess.
     fn review(&self, call: &Call, setting: &Setting, thickness_mm: f64, model: Option<&BurnModel>) {
-        let &Setting { feature, name, power_w, speed_mm_s } = setting;
-        let passes = if feature == Feature::Engrave { 1 } else { self.passes };
-        let sheets = self.material.depth_mm(power_w, speed_mm_s) * f64::from(passes) / thickness_mm;
+        let &Setting { feature, name, power_w, speed_mm_s, passes } = setting;
+        let sheets = self.cutting.material.depth_mm(power_w, speed_mm_s) * f64::from(passes) / thickness_mm;
         let what = format!("{} W at {} mm/s", short(power_w), short(speed_mm_s));
-        let depth =
-            format!("{what} cuts about {} mm into sheets of {} mm", short(sheets * thickness_mm), short(thickness_mm));
+        let again = if passes > 1 { format!(", in {passes} passes,") } else { String::new() };
+        let [depth, thickness] = [sheets * thickness_mm, thickness_mm].map(short);
+        let depth = format!("{what}{again} cuts about {depth} mm into sheets of {thickness} mm");
         let lighter = format!("lower {name}_power_w or raise {name}_speed_mm_s");
+        let derived = match (feature, self.cutting.cut_speed_mm_s) {
+            (Feature::Contour, Some(_)) => ", or leave cut_speed_mm_s unset so that the material decides",
+            _ => "",
+        };
         match feature {
             Feature::Engrave if sheets >= 1.0 => {
                 call.warn("cuts-too-deep", format!("engraving would go through: {depth}; {lighter}"))
@@ -154,12 +158,19 @@ impl SheetLaser {
             Feature::Burnout if sheets < 1.0 => {}
             _ if sheets < 1.0 => call.warn(
                 "not-cut-through",
-                format!("{depth}; raise {name}_power_w or passes, or lower {name}_speed_mm_s"),
+                format!("{depth}; raise {name}_power_w or passes, or lower {name}_speed_mm_s{derived}"),
             ),
-            _ if sheets >= 2.0 && model.is_some() => {
-                call.warn("cuts-too-deep", format!("{depth}, and so through the one below; {lighter}"))
+            _ if sheets < TOO_HOT_SHEETS => {}
+            _ if model.is_some() => {
+                call.warn("cuts-too-deep", format!("{depth}, and so through the one below; {lighter}{derived}"))
             }
-            _ => {}
+            _ => call.warn(
+                "cut-too-hot",
+                format!(
+                    "{depth}: {sheets:.1} times the energy that is needed, which chars the edge and can start a fire; \
+                     {lighter}{derived}"
+                ),
+            ),
         }
         let Some([powers_w, speeds_mm_s]) = model.map(BurnModel::measured) else { return };
         if !(powers_w[0]..=powers_w[1]).contains(&power_w) || !(speeds_mm_s[0]..=speeds_mm_s[1]).contains(&speed_mm_s) {
@@ -182,8 +193,12 @@ impl Stage for SheetLaser {
 
     fn check(params: &SheetLaser, _: &Call) -> Result<()> {
         ensure!(params.max_cusp_mm.is_none(), "{ONE_THICKNESS}; leave max_cusp_mm out");
-        for Setting { name, power_w, speed_mm_s, .. } in params.settings() {
-            params.limits.admit([&format!("{name}_power_w"), &format!("{name}_speed_mm_s")], power_w, speed_mm_s)?;
+        for Setting { name, power_w, speed_mm_s, .. } in params.settings(params.cutting.as_asked()) {
+            params.cutting.limits.admit(
+                [&format!("{name}_power_w"), &format!("{name}_speed_mm_s")],
+                power_w,
+                speed_mm_s,
+            )?;
         }
         Ok(())
     }
@@ -195,9 +210,10 @@ impl Whole for SheetLaser {
             .input::<Plan>("plan")?
             .uniform_thickness_mm()
             .ok_or(format!("{ONE_THICKNESS}; plan uniform layers"))?;
-        let (settings, model) = (params.settings(), params.material.burn_model()?);
-        let spot_mm = params.material.spot_mm;
-        if let Some(measured_mm) = params.material.burnout_spot_mm.filter(|mm| model.is_some() && *mm != spot_mm) {
+        let (cut, material) = (params.cutting.cut(thickness_mm), &params.cutting.material);
+        let (settings, model) = (params.settings(cut), material.burn_model()?);
+        let spot_mm = material.spot_mm;
+        if let Some(measured_mm) = material.burnout_spot_mm.filter(|mm| model.is_some() && *mm != spot_mm) {
             let [measured, own] = [measured_mm, spot_mm].map(short);
             let text = format!(
                 "the burn-out widths were measured with a spot of {measured} mm, and are kept for this one of {own} mm; \
@@ -210,17 +226,20 @@ impl Whole for SheetLaser {
             |setting: &Setting| model.as_ref().map_or(0.0, |model| model.width_mm(setting.power_w, setting.speed_mm_s));
         let beam = Beam {
             thickness_mm,
-            kerf_mm: params.material.kerf_mm(),
-            passes: params.passes,
+            kerf_mm: material.kerf_mm(),
+            passes: cut.passes,
             features: settings.iter().map(|setting| setting.feature as u8).collect(),
             powers_w: settings.iter().map(|setting| setting.power_w).collect(),
             speeds_mm_s: settings.iter().map(|setting| setting.speed_mm_s).collect(),
             burn_widths_mm: settings.iter().map(burn_mm).collect(),
         };
+        call.report("cut_power_w", cut.power_w);
+        call.report("cut_speed_mm_s", cut.speed_mm_s);
+        call.report("passes", cut.passes);
         call.report("kerf_mm", beam.kerf_mm);
         if let Some(model) = &model {
             call.report("burnout_width_mm", beam.burn_mm(Feature::Burnout));
-            call.report("burnout_multiple", beam.burn_mm(Feature::Burnout) / params.material.spot_mm);
+            call.report("burnout_multiple", beam.burn_mm(Feature::Burnout) / material.spot_mm);
             let fitted: Json = object! {
                 "conductance_w_k": model.source.conductance_w_k,
                 "diffusivity_mm2_s": model.source.diffusivity_mm2_s,

@@ -1,5 +1,6 @@
 //! What the beam does to a sheet, and what the machine can do: the parameters that several stages share.
 
+use layerc_moves::{Cut, Cutter};
 use layerc_plugin_api::{Result, ensure, params};
 use layerc_text::short;
 
@@ -7,6 +8,8 @@ use crate::heat::{BurnModel, MovingSource, Sample};
 
 /// More measured points than any test cut has. The fit's time grows with their number.
 pub(crate) const MOST_SAMPLES: usize = 400;
+/// A cut with the energy for this many sheets goes through the one below, or chars a loose sheet and may set it alight.
+pub(crate) const TOO_HOT_SHEETS: f64 = 2.0;
 
 params! {
     /// A sheet under one machine's beam.
@@ -99,5 +102,41 @@ impl Limits {
             );
         }
         Ok(())
+    }
+}
+
+params! {
+    /// A sheet, a machine, and what the user asks of a cut that goes through.
+    pub(crate) struct Cutting {
+        ..material: Material;
+        ..limits: Limits;
+        /// The power of contours, and of every cut that has none of its own. It is lowered if no speed is given and the
+        /// highest would be too slow.
+        cut_power_w: f64 = 1, 1e-6..=1e5;
+        /// Their speed. Without it, the one that gives a quarter more energy than just cuts through the material.
+        cut_speed_mm_s: Option<f64>, 0.001..=1e5;
+        /// How often each cut is made. Without it, once at a given speed, and otherwise as often as the sheet needs.
+        passes: Option<u32>, 1..=50;
+    }
+}
+
+impl Cutting {
+    /// The cut for sheets of this thickness.
+    pub fn cut(&self, thickness_mm: f64) -> Cut {
+        let cutter = Cutter {
+            power_w: self.cut_power_w,
+            speed_mm_s: self.cut_speed_mm_s,
+            passes: self.passes,
+            min_power_w: self.limits.min_laser_power_w,
+            min_speed_mm_s: self.limits.min_speed_mm_s,
+            max_speed_mm_s: self.limits.max_speed_mm_s,
+        };
+        cutter.cut(self.material.cut_energy_j_mm2 * thickness_mm)
+    }
+
+    /// The cut as far as it is known without the sheet, for checking it against the machine.
+    pub fn as_asked(&self) -> Cut {
+        let speed_mm_s = self.cut_speed_mm_s.unwrap_or(self.limits.max_speed_mm_s);
+        Cut { power_w: self.cut_power_w, speed_mm_s, passes: self.passes.unwrap_or(1) }
     }
 }

@@ -175,7 +175,8 @@ impl Whole for FitResin {
         ];
         let job = call.job()?;
         let path = job.models.first().ok_or("no table of measurements was given; pass one with --fit")?;
-        let samples: Vec<Sample> = (read_measurements(path, COLUMNS)?.iter())
+        let measured = read_measurements(path, COLUMNS)?;
+        let samples: Vec<Sample> = (measured.rows.iter())
             .map(|row| Sample { line: row.line, exposure_mj_cm2: row.values[0], depth_mm: row.values[1] })
             .collect();
         let found = fit(&samples).map_err(|error| format!("{}: {error}", path.display()))?;
@@ -209,7 +210,7 @@ impl Whole for FitResin {
         )?;
         call.write_file("residuals.csv", table)?;
         call.write_file("fit.svg", plot(&samples, &found))?;
-        call.say(Message::output(text + &rms));
+        call.say(Message::output(measured.remarks + &text + &rms));
         Ok(())
     }
 }

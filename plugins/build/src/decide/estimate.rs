@@ -6,6 +6,7 @@
 use std::f64::consts::PI;
 
 use layerc_cure::WorkingCurve;
+use layerc_moves::{Cut, Cutter};
 use layerc_plugin_api::{choice, params};
 
 use super::goals::Achieved;
@@ -61,7 +62,7 @@ params! {
         laser_power_w: f64 = 0.035, 1e-6..=1e5 => Borrowed;
         /// Laser: the beam's 1/e² radius.
         beam_radius_mm: f64 = 0.125, 1e-4..=100.0 => Borrowed;
-        /// Laser: the fastest scan.
+        /// Laser and sheet: the fastest scan.
         max_speed_mm_s: f64 = 10000, 0.001..=1e7 => Borrowed;
         /// Laser: how far the hatch cures past the layer.
         hatch_overcure_mm: f64 = 0.1, -10.0..=10.0 => Borrowed;
@@ -83,10 +84,14 @@ params! {
         bottom_layers: u32 = 5, 0..=1000 => Borrowed;
         /// Mask: how many layers then step down to the ordinary exposure.
         fade_layers: u32 = 5, 0..=1000 => Borrowed;
-        /// Sheet: the speed of a cut.
-        cut_speed_mm_s: f64 = 25, 0.001..=1e5 => Borrowed;
-        /// Sheet: how often each cut is made.
-        passes: u32 = 1, 1..=50 => Borrowed;
+        /// Sheet: the speed of a cut, if it is not to follow from the material.
+        cut_speed_mm_s: Option<f64>, 0.001..=1e5 => Borrowed;
+        /// Sheet: how often each cut is made, if that is not to follow from the material.
+        passes: Option<u32>, 1..=50 => Borrowed;
+        /// Sheet: the energy that cuts through, for each mm of length and of thickness.
+        cut_energy_j_mm2: f64 = 0.29, 1e-6..=1e4 => Borrowed;
+        /// Sheet: the lowest speed of a cut.
+        min_speed_mm_s: f64 = 1, 0.0..=1e7 => Borrowed;
         /// Sheet: the side of the tiles that bonded waste is diced into.
         tile_mm: f64 = 10, 0.05..=1e4 => Borrowed;
         /// Sheet: the power of a cut.
@@ -169,10 +174,22 @@ impl Machine {
         self.critical_exposure_mj_cm2 * (1.0 + growth * solid_mm / self.penetration_depth_mm)
     }
 
+    fn cut(&self, layer_mm: f64) -> Cut {
+        let cutter = Cutter {
+            power_w: self.cut_power_w,
+            speed_mm_s: self.cut_speed_mm_s,
+            passes: self.passes,
+            min_power_w: 0.0,
+            min_speed_mm_s: self.min_speed_mm_s,
+            max_speed_mm_s: self.max_speed_mm_s,
+        };
+        cutter.cut(self.cut_energy_j_mm2 * layer_mm)
+    }
+
     /// The width of adhesive that a cut burns out: the nearest measurement's, scaled by the energy for each mm.
-    fn burnout_width_mm(&self) -> Option<f64> {
-        let ratios =
-            |[power_w, speed_mm_s, _]: [f64; 3]| [self.cut_power_w / power_w, speed_mm_s / self.cut_speed_mm_s];
+    fn burnout_width_mm(&self, layer_mm: f64) -> Option<f64> {
+        let cut = self.cut(layer_mm);
+        let ratios = |[power_w, speed_mm_s, _]: [f64; 3]| [cut.power_w / power_w, speed_mm_s / cut.speed_mm_s];
         let distance = |row: &[f64; 3]| ratios(*row).map(|ratio| ratio.max(ratio.recip())).iter().product::<f64>();
         let nearest = self.burnout_multiples.iter().min_by(|a, b| distance(a).total_cmp(&distance(b)))?;
         Some(self.burnout_spot_mm.unwrap_or(self.spot_mm) * nearest[2] * ratios(*nearest).iter().product::<f64>())
@@ -210,7 +227,10 @@ impl Machine {
                     ..plain
                 }
             }
-            Process::Sheet => Rates { contour_s_mm: f64::from(self.passes) / self.cut_speed_mm_s, ..plain },
+            Process::Sheet => {
+                let cut = self.cut(layer_mm);
+                Rates { contour_s_mm: f64::from(cut.passes) / cut.speed_mm_s, ..plain }
+            }
             Process::Film => plain,
         }
     }
@@ -218,7 +238,7 @@ impl Machine {
     /// Measures a part with `up` pointing up, `lift_mm` above the plate. Only sheets need to know `layer_mm`.
     pub fn measure(&self, survey: &Survey, up: Vector, lift_mm: f64, layer_mm: f64) -> Measures {
         let [held, free] = [0.0, FADE_DEG].map(|fade_deg| cos_deg(90.0 - self.support_angle_deg + fade_deg));
-        let (mut sum, burnout_width_mm) = (Measures::default(), self.burnout_width_mm());
+        let (mut sum, burnout_width_mm) = (Measures::default(), self.burnout_width_mm(layer_mm));
         for facing in survey.facings(up) {
             let (cos, area_mm2) = (facing.upward.abs(), facing.area_mm2);
             let sin = if facing.level { 0.0 } else { (1.0 - cos * cos).sqrt() };
@@ -255,7 +275,7 @@ impl Machine {
         let own_s = (survey.volume_mm3 * rates.section_s_mm2 + measures.walls_mm2 * rates.contour_s_mm) / layer_mm;
         let layers_s = rates.start_s + (z + lift_mm) / layer_mm * rates.layer_s + copies * own_s;
         let resin_mm3 = rates.print_through_mm * measures.underside_mm2 + SWAY * measures.support_mm3;
-        let (time_s, error_mm) = match (self.process, self.burnout_width_mm()) {
+        let (time_s, error_mm) = match (self.process, self.burnout_width_mm(rates.layer_mm)) {
             (Process::Laser | Process::Mask, _) => {
                 let peeled_mm = PEEL_PER_MM * (measures.peel_mm2 + SUCTION * measures.cup_mm2);
                 (layers_s, resin_mm3 / survey.area_mm2 + rates.ripple_mm / 2.0 + peeled_mm)
@@ -310,8 +330,10 @@ pub(crate) mod tests {
             bottom_exposure_s: None,
             bottom_layers: 0,
             fade_layers: 0,
-            cut_speed_mm_s: 25.0,
-            passes: 1,
+            cut_speed_mm_s: None,
+            passes: None,
+            cut_energy_j_mm2: 0.29,
+            min_speed_mm_s: 1.0,
             tile_mm: 10.0,
             cut_power_w: 1.0,
             spot_mm: 0.1,
@@ -349,9 +371,9 @@ pub(crate) mod tests {
 
     #[test]
     fn burnout_width_follows_the_nearest_measurement() {
-        let width_mm = |cut_speed_mm_s| Machine { cut_speed_mm_s, ..machine(Process::Sheet) }.burnout_width_mm();
-        assert_near(width_mm(25.0).unwrap(), 0.4786, 1e-12);
-        assert_near(width_mm(50.0).unwrap(), 0.2393, 1e-12);
+        let width_mm = |cut_speed_mm_s| Machine { cut_speed_mm_s, ..machine(Process::Sheet) }.burnout_width_mm(0.11);
+        assert_near(width_mm(None).unwrap(), 0.4786, 1e-12);
+        assert_near(width_mm(Some(50.0)).unwrap(), 0.2393, 1e-12);
     }
 
     #[test]

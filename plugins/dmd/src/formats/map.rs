@@ -1,20 +1,48 @@
 //! Maps of numbers in CSV files: a grid of values, or a list of x, y and thickness.
 
-use layerc_plugin_api::{InputFile, Result, bail, ensure};
-use layerc_text::{Cells, Column, MILLIMETRES, measurements, short};
+use layerc_plugin_api::{Call, InputFile, Result, bail, ensure};
+use layerc_text::{Cells, Column, MILLIMETRES, Measurements, Table, short};
 
 use super::image::{self, MOST_CELLS};
+use super::labels::{Clue, Edge, Labels, detect};
 use crate::grid::Map;
 
 /// What instruments and spreadsheets write where there is no value.
 const BLANKS: [&str; 6] = ["", "-", "nan", "na", "n/a", "#n/a"];
+/// How far down a list's headings are looked for.
+const HEADING_ROWS: usize = 20;
+/// The most points along one side of a list's grid.
+const MOST_STEPS: f64 = 4096.0;
+/// How far a listed point may lie from its place on the grid, in steps, as when its coordinates are rounded.
+const OFF_GRID_STEPS: f64 = 0.2;
+
+/// The setting that says which numbers of a grid are labels.
+#[derive(Clone, Copy)]
+pub struct LabelSetting {
+    pub name: &'static str,
+    pub value: Option<Labels>,
+}
+
+/// A map, and what its reader took for something else than values.
+pub struct Grid {
+    pub map: Map,
+    remark: Option<String>,
+}
+
+impl Grid {
+    /// The map, after a warning that says what was left out of the file.
+    pub fn announced(self, file: &str, call: &Call) -> Map {
+        self.remark.iter().for_each(|remark| call.warn("labels-assumed", format!("{file}: {remark}")));
+        self.map
+    }
+}
 
 /// A measured picture that a parameter names: a PNG file, or a CSV file with a number for each pixel.
-pub fn measured(file: &InputFile) -> Result<Map> {
+pub fn measured(file: &InputFile, labels: LabelSetting, call: &Call) -> Result<Map> {
     let map = if file.bytes.starts_with(image::SIGNATURE) {
         image::grey(&file.bytes).map(|grey| grey.map)
     } else {
-        grid(&file.bytes)
+        grid(&file.bytes, labels).map(|grid| grid.announced(&file.name, call))
     };
     map.map_err(|error| format!("{}: {error}", file.name).into())
 }
@@ -23,20 +51,10 @@ fn is_blank(cell: &str) -> bool {
     BLANKS.iter().any(|blank| cell.eq_ignore_ascii_case(blank))
 }
 
-/// Whether numbers rise or fall by even steps, as the labels of an axis do.
-fn is_axis<'a>(cells: impl Iterator<Item = &'a str>) -> bool {
-    let Some(numbers) = cells.map(Cells::number).collect::<Option<Vec<f64>>>().filter(|numbers| numbers.len() > 1)
-    else {
-        return false;
-    };
-    let step = numbers[1] - numbers[0];
-    step != 0.0 && numbers.windows(2).all(|pair| ((pair[1] - pair[0]) / step - 1.0).abs() < 0.05)
-}
-
 /// A grid of numbers that are not negative, from the top row down. An empty cell is 0.
 ///
 /// Titles above it, notes below it, and the labels of its rows and columns are left out.
-pub fn grid(bytes: &[u8]) -> Result<Map> {
+pub fn grid(bytes: &[u8], setting: LabelSetting) -> Result<Grid> {
     let table = Cells::new(bytes)?;
     let filled = |cells: &[&str]| cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1);
     let is_word = |cell: &str| !is_blank(cell) && Cells::number(cell).is_none() && !Cells::is_failed_formula(cell);
@@ -45,7 +63,7 @@ pub fn grid(bytes: &[u8]) -> Result<Map> {
     };
     let names = table.rows().take_while(|(_, cells)| is_text(cells)).last().map(|row| row.1).unwrap_or_default();
     let rows = table.rows().skip_while(|(_, cells)| is_text(cells));
-    let (_, top) = rows.clone().next().ok_or("it has no row of numbers")?;
+    let (top_line, top) = rows.clone().next().ok_or("it has no row of numbers")?;
     // A margin of empty cells that every row has is not part of the grid.
     let (mut first, mut end, mut height) = (usize::MAX, 0, 0);
     for (index, (_, cells)) in rows.clone().enumerate().filter(|(_, (_, cells))| !is_text(cells)) {
@@ -54,25 +72,45 @@ pub fn grid(bytes: &[u8]) -> Result<Map> {
     }
     let rows = rows.take(height);
     let used_rows = || rows.clone().map(|row| row.1).filter(|cells| filled(cells) > 0);
-    let side = || used_rows().map(|cells| cells.get(first).copied().unwrap_or(""));
-    let labels = || top.iter().take(end).skip(first).copied();
-    let counted =
-        |from: f64| labels().zip(0..).all(|(cell, index)| Cells::number(cell) == Some(from + f64::from(index)));
-    let has_axes = Cells::number(top[first]).is_none() && is_axis(labels().skip(1)) && is_axis(side().skip(1));
-    // R and pandas name the columns, and number the rows, often under an empty name.
+    ensure!(first < end, "it has no row of numbers");
+    let column = |at: usize| used_rows().map(move |cells| cells.get(at).copied().unwrap_or(""));
     let is_named = |column: usize| names.get(column).is_some_and(|name| !name.is_empty());
-    let counts = |from: f64| side().zip(0..).all(|(cell, row)| Cells::number(cell) == Some(from + f64::from(row)));
-    let is_index = if is_named(first) { side().count() > 2 && (counts(0.0) || counts(1.0)) } else { is_axis(side()) };
-    let has_side = has_axes || (end - first > 1 && (first + 1..end).all(is_named) && is_index);
-    let is_ramp = || {
-        used_rows().all(|cells| cells.iter().all(|cell| Cells::number(cell).is_none_or(|number| number.fract() == 0.0)))
-            && used_rows().nth(1).is_none_or(|cells| is_axis(cells.into_iter().take(end).skip(first)))
+    let clue = match top.get(first).copied().unwrap_or("") {
+        _ if column(first).skip(1).all(is_word) && column(first).count() > 1 => Clue::NamedRows,
+        corner if is_word(corner) => Clue::WordInCorner,
+        corner if is_blank(corner) => Clue::EmptyCorner,
+        _ if end - first < 2 || !(first + 1..end).all(is_named) => Clue::Nothing,
+        _ if is_named(first) => Clue::NamedColumns,
+        _ => Clue::NamedButFirst,
     };
-    let has_heading = has_axes || (!has_side && end - first > 2 && (counted(0.0) || counted(1.0)) && !is_ramp());
+    let upper = Edge::new(used_rows().map(|cells| cells.into_iter().take(end).skip(first)));
+    let place = |labels: Labels| match labels {
+        Labels::Neither => None,
+        Labels::Top => Some(format!("line {top_line}")),
+        Labels::Side => Some(format!("column {}", first + 1)),
+        Labels::Both => Some(format!("line {top_line} and column {}", first + 1)),
+    };
+    let name = setting.name;
+    let labels = setting.value.map_or_else(|| detect(&upper, &Edge::new((first..end).map(column)), clue), Ok);
+    let labels = labels.map_err(|doubt| {
+        let place = place(doubt).unwrap_or_default();
+        format!("{place} could hold labels or values; say which with --set {name}={doubt:?} or {name}=Neither")
+    })?;
+    let last_line = rows.clone().last().map_or(top_line, |(line, _)| line);
+    let texts = table.rows().filter(|(line, cells)| !(top_line..=last_line).contains(line) && filled(cells) > 0);
+    let texts = match texts.map(|(line, _)| line).collect::<Vec<_>>()[..] {
+        [] => None,
+        [line] => Some(format!("the text of line {line}")),
+        [line, ref more @ ..] => Some(format!("the text of line {line} and {} more", more.len())),
+    };
+    let left_out: Vec<String> = place(labels).into_iter().chain(texts).collect();
+    let (has_heading, has_side) =
+        (matches!(labels, Labels::Top | Labels::Both), matches!(labels, Labels::Side | Labels::Both));
     // Where rows have labels, one without is no row of the grid.
     let rows = rows.clone().filter(|(_, cells)| !has_side || filled(cells) > 0);
     let (first, height) = (first + usize::from(has_side), rows.clone().count() - usize::from(has_heading));
     let width = end - first;
+    ensure!(width * height > 0, "it has no values besides its labels");
     ensure!(width * height <= MOST_CELLS, "it has {width} × {height} cells, and at most {MOST_CELLS} are read");
 
     let mut cells = Vec::new();
@@ -92,7 +130,14 @@ pub fn grid(bytes: &[u8]) -> Result<Map> {
             }
         }
     }
-    Ok(Map { size: [width, height], cells })
+    let remark = (setting.value.is_none() && !left_out.is_empty()).then(|| {
+        format!(
+            "taken for labels and left out: {}; {width} × {height} values remain. Confirm that with --set \
+             {name}={labels:?}, or choose another of Neither, Top, Side and Both",
+            left_out.join(", and ")
+        )
+    });
+    Ok(Grid { map: Map { size: [width, height], cells }, remark })
 }
 
 /// Whether a file has the headings of a list of points.
@@ -101,23 +146,19 @@ pub fn is_list(bytes: &[u8]) -> bool {
         cell.split(|c: char| !c.is_alphanumeric()).next().is_some_and(|word| word.eq_ignore_ascii_case(axis))
     };
     let heads = |cells: &[&str]| ["x", "y"].iter().all(|axis| cells.iter().any(|cell| names(cell, axis)));
-    Cells::new(bytes).is_ok_and(|table| table.rows().take(20).any(|(_, cells)| heads(&cells)))
+    Cells::new(bytes).is_ok_and(|table| table.rows().take(HEADING_ROWS).any(|(_, cells)| heads(&cells)))
 }
 
 /// A list of points on an even grid, as a map from the top row down, and its size. Points that are left out are 0.
 ///
-/// `unit_mm` is for the columns whose headings state no unit.
-pub fn list(bytes: &[u8], unit_mm: f64) -> Result<(Map, [f64; 2])> {
+/// `unit_mm` is for the numbers whose unit the file does not state.
+pub fn list(bytes: &[u8], unit_mm: f64) -> Result<(Grid, [f64; 2])> {
     let column = |name, words| Column { name, words, units: MILLIMETRES };
     let columns =
         [column("x_mm", &["x"]), column("y_mm", &["y"]), column("thickness_mm", &["thickness", "height", "z"])];
-    let (mut rows, table) = (measurements(bytes, columns)?, Cells::new(bytes)?);
-    let headings: Vec<&str> = table.rows().take(20).flat_map(|row| row.1).collect();
-    for (index, column) in columns.iter().enumerate() {
-        if headings.iter().any(|cell| column.words.iter().any(|word| cell.eq_ignore_ascii_case(word))) {
-            rows.iter_mut().for_each(|row| row.values[index] *= unit_mm);
-        }
-    }
+    let mut table = Table::new(bytes, &columns)?;
+    table.bare_scale = unit_mm;
+    let Measurements { rows, remarks } = table.read(columns)?;
     let axis = |index: usize| -> Result<(f64, f64, usize)> {
         let mut places: Vec<f64> = rows.iter().map(|row| row.values[index]).collect();
         places.sort_by(f64::total_cmp);
@@ -128,7 +169,10 @@ pub fn list(bytes: &[u8], unit_mm: f64) -> Result<(Map, [f64; 2])> {
             .reduce(f64::min)
             .ok_or("the points must have two values of x and of y")?;
         let steps: f64 = places.windows(2).map(|pair| ((pair[1] - pair[0]) / least).round()).sum();
-        ensure!(steps < 4096.0, "the points do not lie on an even grid of at most 4096 a side; resample them");
+        ensure!(
+            steps < MOST_STEPS,
+            "the points do not lie on an even grid of at most {MOST_STEPS} a side; resample them"
+        );
         Ok((places[0], (places[places.len() - 1] - places[0]) / steps, steps as usize + 1))
     };
     let axes = [axis(0)?, axis(1)?];
@@ -138,7 +182,7 @@ pub fn list(bytes: &[u8], unit_mm: f64) -> Result<(Map, [f64; 2])> {
         let (line, thickness_mm) = (row.line, row.values[2]);
         let place = [0, 1].map(|index| (row.values[index] - axes[index].0) / axes[index].1);
         ensure!(
-            place.iter().all(|place| (place - place.round()).abs() < 0.2),
+            place.iter().all(|place| (place - place.round()).abs() < OFF_GRID_STEPS),
             "line {line}: the point is off the even grid of the others"
         );
         ensure!((0.0..1e12).contains(&thickness_mm), "line {line}: a thickness cannot be {}", short(thickness_mm));
@@ -156,12 +200,53 @@ pub fn list(bytes: &[u8], unit_mm: f64) -> Result<(Map, [f64; 2])> {
         size[1]
     );
     let cells = cells.into_iter().map(Option::unwrap_or_default).collect();
-    Ok((Map { size, cells }, axes.map(|(_, step, count)| step * count as f64)))
+    let remark = (!remarks.is_empty()).then(|| remarks.trim_end().replace('\n', "; "));
+    Ok((Grid { map: Map { size, cells }, remark }, axes.map(|(_, step, count)| step * count as f64)))
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    fn labelled(text: &str, value: Option<Labels>) -> Result<Grid> {
+        super::grid(text.as_bytes(), LabelSetting { name: "map_labels", value })
+    }
+
+    fn grid(bytes: &[u8]) -> Result<Map> {
+        Ok(labelled(str::from_utf8(bytes)?, None)?.map)
+    }
+
+    #[test]
+    fn ramp_keeps_its_edges_with_or_without_its_corner() {
+        for [x_step, y_step, twist] in [[0.004, 0.002, 0.0], [-0.003, 0.001, 0.0], [1.0, 5.0, 0.0], [0.01, 0.01, 0.002]]
+        {
+            for (corner, side) in [("", 6), ("NaN", 3), ("0.03", 6)] {
+                let cell = |x: f64, y: f64| format!("{:.4}", 0.03 + x_step * x + y_step * y + twist * x * y);
+                let row = |y: u8| (0..side).map(|x| cell(x.into(), y.into())).collect::<Vec<_>>().join(",") + "\n";
+                let text = (0..side).map(row).collect::<String>().replacen("0.0300", corner, 1);
+                let found = labelled(&text, None).unwrap();
+                assert!(found.map.size == [usize::from(side); 2] && found.remark.is_none(), "{text}");
+            }
+        }
+    }
+
+    #[test]
+    fn labels_are_announced_and_doubtful_ones_asked_about() {
+        for (text, remark) in [
+            (",10,20,30\n10,1,2,1\n20,2,1,2\n", "line 1 and column 1; 3 × 2"),
+            ("a,b\n5,7\n4,4\n", "the text of line 1; 2 × 2"),
+            ("r1,5,7\nr2,4,4\n", "column 1; 2 × 2"),
+        ] {
+            assert!(labelled(text, None).unwrap().remark.unwrap().contains(remark), "{text}");
+        }
+        for text in [",1,2,3\n1,2,3,4\n2,3,4,5\n", ",2,4,6\n2,5,1,4\n4,1,6,2\n", "0,10,20,40\n10,1,2,1\n20,2,1,2\n"] {
+            assert!(labelled(text, None).is_err_and(|error| error.to_string().contains("map_labels=Both")), "{text}");
+            for (labels, size) in [(Labels::Both, [3, 2]), (Labels::Neither, [4, 3]), (Labels::Top, [4, 2])] {
+                let found = labelled(text, Some(labels)).unwrap();
+                assert!(found.map.size == size && found.remark.is_none());
+            }
+        }
+    }
 
     #[test]
     fn titles_labels_and_margins_are_not_data() {
@@ -178,7 +263,7 @@ mod tests {
             assert_eq!(grid(text.as_bytes()).unwrap(), wanted, "{text:?}");
         }
         let points = b"x (um),y (um),z (mm)\n0,0,1\n10,0,2\n20,0,4.5\n10,20,0.5\n20,20,0.25\n";
-        let (map, size_mm) = list(points, 25.4).unwrap();
+        let (Grid { map, .. }, size_mm) = list(points, 25.4).unwrap();
         assert!(is_list(points) && map == wanted && (size_mm[0] - 0.03).abs() + (size_mm[1] - 0.04).abs() < 1e-12);
     }
 
@@ -208,7 +293,7 @@ mod tests {
 
     #[test]
     fn unit_counts_only_for_a_column_that_states_none() {
-        let (map, size_mm) = list(b"x,y (mm),z (um)\n0,0,500\n2,0,500\n0,1,500\n2,1,500\n", 10.0).unwrap();
+        let (Grid { map, .. }, size_mm) = list(b"x,y (mm),z (um)\n0,0,500\n2,0,500\n0,1,500\n2,1,500\n", 10.0).unwrap();
         assert_eq!((map.cells[0], size_mm), (0.5, [40.0, 2.0]));
     }
 }

@@ -3,6 +3,7 @@
 pub mod bmp;
 pub mod dlpc900;
 pub mod image;
+pub mod labels;
 pub mod map;
 pub mod sequence;
 

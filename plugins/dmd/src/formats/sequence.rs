@@ -35,28 +35,20 @@ pub fn push_row(text: &mut Vec<u8>, file: &str, z_mm: f64, shown_us: u64) {
 
 /// Reads the rows, of which there is at least one.
 pub fn read(bytes: &[u8]) -> Result<Vec<Row>> {
-    let table = Cells::new(bytes)?;
-    let mut lines = table.rows();
-    let find = |cells: &[&str], heading: &str| cells.iter().position(|cell| cell.eq_ignore_ascii_case(heading));
-    let columns = lines.find_map(|(_, cells)| {
-        Some([find(&cells, HEADINGS[0])?, find(&cells, HEADINGS[1])?, find(&cells, HEADINGS[2])?])
-    });
-    let columns = columns.ok_or_else(|| format!("no line has the headings {}", HEADINGS.join(",")))?;
     let mut rows: Vec<Row> = Vec::new();
-    for (line, cells) in lines.filter(|(_, cells)| cells.iter().any(|cell| !cell.is_empty())) {
-        let [file, z, seconds] = columns.map(|column| cells.get(column).copied().unwrap_or(""));
+    for (line, [file, z, seconds]) in Cells::under(bytes, HEADINGS)? {
         let number = |cell: &str, heading: &str| {
             let number = Cells::number(cell).filter(|number| (0.0..=1e6).contains(number));
             number.ok_or_else(|| {
                 format!("line {line}: `{}` is not a number from 0 to 1e6 for {heading}", Cells::excerpt(cell))
             })
         };
-        let (z_mm, shown_us) = (number(z, HEADINGS[1])?, microseconds(number(seconds, HEADINGS[2])?));
+        let (z_mm, shown_us) = (number(&z, HEADINGS[1])?, microseconds(number(&seconds, HEADINGS[2])?));
         let path = PathBuf::from(file.replace('\\', "/"));
         ensure!(
             !file.is_empty() && path.components().all(|part| matches!(part, Component::Normal(_) | Component::CurDir)),
             "line {line}: `{}` does not name a file in or below the sequence's folder",
-            Cells::excerpt(file)
+            Cells::excerpt(&file)
         );
         let before_mm = rows.last().map_or(0.0, |row| row.z_mm);
         ensure!(z_mm >= before_mm, "line {line}: z falls from {} to {} mm", short(before_mm), short(z_mm));

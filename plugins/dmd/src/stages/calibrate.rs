@@ -115,15 +115,15 @@ impl Whole for FitFilm {
             Column { name: "exposure_mj_cm2", words: &["exposure", "dose"], units: MJ_PER_CM2 },
             Column { name: "thickness_mm", words: &["thickness", "height", "depth", "curedepth"], units: MILLIMETRES },
         ];
-        let rows = read_measurements(&path, columns)?.into_iter();
-        let samples: Vec<Sample> = rows
+        let measured = read_measurements(&path, columns)?;
+        let samples: Vec<Sample> = (measured.rows.iter())
             .map(|row| Sample { line: row.line, exposure_mj_cm2: row.values[0], depth_mm: row.values[1] })
             .collect();
         let found = fit(&samples).map_err(|error| format!("{}: {error}", path.display()))?;
 
         let names = ["critical_exposure_mj_cm2", "solid_penetration_depth_mm", "penetration_depth_mm"];
         let settings: Vec<(&str, f64)> = names.into_iter().zip(found.resin.to_row()).collect();
-        let mut text = String::from("exposure_mj_cm2  thickness_mm  residual_mm\n");
+        let mut text = measured.remarks + "exposure_mj_cm2  thickness_mm  residual_mm\n";
         for Sample { exposure_mj_cm2, depth_mm, .. } in &samples {
             writeln!(
                 text,

@@ -3,7 +3,8 @@
 use layerc_plugin_api::{Call, InputFile, Port, Result, Screen, Stage, Whole, params};
 
 use super::{OPTICS, rounded};
-use crate::formats::map::measured;
+use crate::formats::labels::Labels;
+use crate::formats::map::{LabelSetting, measured};
 use crate::optics::Optics;
 use crate::optics::lens::Lens;
 use crate::optics::spot::Spot;
@@ -17,13 +18,16 @@ params! {
         irradiance_mw_cm2: f64, 0.001..=1e6;
         /// A PNG or CSV map of the brightness over the whole array, laid out like a frame. It counts relative to its middle.
         flat_field: Option<InputFile>;
+        /// Which numbers of that CSV file are labels. Without it, they are told from the values where that is certain.
+        flat_field_labels: Option<Labels>;
     }
 }
 
 impl Projector {
     fn emit(&self, mut optics: Optics, call: &Call) -> Result<()> {
         if let Some(file) = &self.flat_field {
-            optics = optics.with_flat_field(&measured(file)?).map_err(|error| format!("{}: {error}", file.name))?;
+            let map = measured(file, LabelSetting { name: "flat_field_labels", value: self.flat_field_labels }, call)?;
+            optics = optics.with_flat_field(&map).map_err(|error| format!("{}: {error}", file.name))?;
         }
         let spread_mm = |point: [f64; 2]| rounded(optics.spread(point) * optics.pitch_mm(point)[0].abs());
         call.report("field_mm", optics.field_mm().map(rounded));
@@ -44,6 +48,8 @@ params! {
         blur_sigma_mm: f64 = 0, 0.0..=10.0;
         /// A PNG or CSV picture of one lit mirror, laid out like a frame, in place of the square and the Gaussian.
         spot_image: Option<InputFile>;
+        /// Which numbers of that CSV file are labels. Without it, they are told from the values where that is certain.
+        spot_image_labels: Option<Labels>;
         /// The distance between two pixels of that picture, on the substrate.
         spot_pixel_mm: f64 = 0.001, 0.00001..=10.0;
     }
@@ -59,8 +65,9 @@ impl Stage for SpotOptics {
 
 impl Whole for SpotOptics {
     fn run(params: SpotOptics, call: &Call) -> Result<()> {
+        let labels = LabelSetting { name: "spot_image_labels", value: params.spot_image_labels };
         let spot = match &params.spot_image {
-            Some(file) => Spot::measured(&measured(file)?, params.spot_pixel_mm / params.pixel_mm)
+            Some(file) => Spot::measured(&measured(file, labels, call)?, params.spot_pixel_mm / params.pixel_mm)
                 .map_err(|error| format!("{}: {error}; check the picture and spot_pixel_mm", file.name))?,
             None => Spot::gaussian(params.blur_sigma_mm / params.pixel_mm)
                 .map_err(|error| format!("{error}; check blur_sigma_mm"))?,

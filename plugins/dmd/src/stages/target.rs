@@ -7,6 +7,8 @@ use layerc_text::short;
 
 use super::{OPTICS, rounded};
 use crate::film::{Film, check_field, mesh};
+use crate::formats::labels::Labels;
+use crate::formats::map::LabelSetting;
 use crate::formats::{self, ends_with, image, map};
 use crate::grid::{Map, greatest};
 use crate::optics::Optics;
@@ -89,6 +91,8 @@ params! {
         map_white_mm: Option<f64>, 0.00001..=1e3;
         /// The unit of the numbers in a CSV file, if they are not millimetres and no heading states one.
         unit: Option<Unit>;
+        /// Which numbers of a CSV grid are labels. Without it, they are told from the values where that is certain.
+        map_labels: Option<Labels>;
         /// A factor for all three sizes.
         scale: f64 = 1, 1e-9..=1e9;
         /// Turns about x, y and z. A height map allows quarter turns about z.
@@ -146,12 +150,13 @@ impl HeightMap {
             );
             (grey.map, sizes_mm[2].unwrap_or(ASSUMED_WHITE_MM))
         } else if map::is_list(bytes) {
-            let (map, own_mm) = map::list(bytes, unit_mm)?;
+            let (grid, own_mm) = map::list(bytes, unit_mm)?;
             let stretch = (0..2).find_map(|axis| Some(sizes_mm[axis]? / own_mm[axis])).unwrap_or(1.0);
             (0..2).for_each(|axis| sizes_mm[axis] = sizes_mm[axis].or(Some(stretch * own_mm[axis])));
-            (map, 1.0)
+            (grid.announced("the height map", call), 1.0)
         } else {
-            (map::grid(bytes)?, unit_mm)
+            let labels = LabelSetting { name: "map_labels", value: self.map_labels };
+            (map::grid(bytes, labels)?.announced("the height map", call), unit_mm)
         };
         map.cells.iter_mut().for_each(|cell| *cell *= (factor * self.scale) as f32);
         ensure!(greatest(&map.cells) > 0.0, "the height map is 0 everywhere, so there is no film");

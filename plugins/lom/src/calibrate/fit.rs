@@ -1,10 +1,10 @@
 //! The `fit-sheet` stage: a material file from the measurements of a test cut.
 
 use std::fmt::Write;
-use std::path::Path;
 
-use layerc_plugin_api::{Call, Message, Port, Result, Stage, Whole, bail, ensure, params};
-use layerc_text::{Axis, Column, MILLIMETRES, Mark, Measurement, Plot, material_file, read_measurements, short};
+use layerc_moves::Cut;
+use layerc_plugin_api::{Call, Error, Message, Port, Result, Stage, Whole, bail, ensure, params};
+use layerc_text::{Axis, Column, MILLIMETRES, Mark, Measurement, Plot, Table, YES_OR_NO, material_file, short};
 
 use crate::heat::{BurnModel, Sample, extremes};
 use crate::material::Material;
@@ -20,43 +20,70 @@ const SPEED: Column = Column {
     units: &[("mms", 1.0), ("mmmin", 1.0 / 60.0), ("cms", 10.0), ("ms", 1000.0)],
 };
 const WIDTH: Column = Column { name: "width_mm", words: &["width", "burnwidth", "burnoutwidth"], units: MILLIMETRES };
-const THROUGH: Column = Column { name: "cut_through", words: &["cutthrough", "through"], units: &[] };
+const THROUGH: Column = Column { name: "cut_through", words: &["cutthrough", "through"], units: YES_OR_NO };
+const PASSES: Column = Column { name: "passes", words: &["passes", "numberofpasses"], units: &[("x", 1.0)] };
 
 /// Errors beyond this mean that the measurements, or the model, are not to be trusted between the points.
 const POOR_FIT_PERCENT: f64 = 25.0;
+/// The energy is kept a hair lower, so that the setting that was seen to cut through does so after rounding too.
+const ROUNDING_SHARE: f64 = 0.9999;
 
-/// The rows that have a power, a speed and one result; none if the table has no such column.
-fn results(path: &Path, result: Column) -> Result<Vec<Measurement<3>>> {
-    let rows = match read_measurements(path, [POWER, SPEED, result]) {
-        Err(error) if error.contains("no row has the headings") => {
-            read_measurements(path, [POWER, SPEED]).map(|_| Vec::new())
-        }
-        rows => rows,
-    }?;
-    for &Measurement { line, values: [power_w, speed_mm_s, value] } in &rows {
-        let place = format!("{}: line {line}", path.display());
-        ensure!(
-            [power_w, speed_mm_s].iter().all(|value| (1e-3..=1e5).contains(value)),
-            "{place}: no machine cuts with {} W at {} mm/s; correct the row",
-            short(power_w),
-            short(speed_mm_s)
-        );
-        let (holds, wanted) = match result.name {
-            "cut_through" => (value == 0.0 || value == 1.0, "0 or 1"),
-            _ => (value == 0.0 || (0.01..=50.0).contains(&value), "0, or from 0.01 to 50 mm"),
-        };
-        ensure!(holds, "{place}: `{}` is {}; it must be {wanted}", result.name, short(value));
-    }
-    Ok(rows)
+/// One square of the test, and one result of it.
+#[derive(Clone, Copy)]
+struct Square {
+    cut: Cut,
+    result: f64,
 }
 
-/// The least energy per length that cut through, among those above all that did not.
-fn cutting_energy_j_mm(trials: &[Measurement<3>]) -> Option<f64> {
-    let energies = |through: f64| {
-        trials.iter().filter(move |row| row.values[2] == through).map(|row| row.values[0] / row.values[1])
+/// A table of measurements, as it is read.
+struct Results {
+    table: Table,
+    /// The passes of squares for which the table states none.
+    passes: u32,
+    /// What its reader has to say, each line once.
+    remarks: String,
+}
+
+impl Results {
+    /// The rows that have a power, a speed and this result; none if the table has no such column.
+    fn squares(&mut self, column: Column, holds: fn(f64) -> bool, wanted: &str) -> Result<Vec<Square>> {
+        if !self.table.has(&column) {
+            return Ok(Vec::new());
+        }
+        let found = self.table.read([POWER, SPEED, column])?;
+        let counts = if self.table.has(&PASSES) { self.table.read([POWER, SPEED, PASSES])?.rows } else { Vec::new() };
+        for remark in found.remarks.split_inclusive('\n') {
+            self.remarks += if self.remarks.contains(remark) { "" } else { remark };
+        }
+        let square = |Measurement { line, values: [power_w, speed_mm_s, result] }| {
+            ensure!(
+                [power_w, speed_mm_s].iter().all(|value| (1e-3..=1e5).contains(value)),
+                "line {line}: no machine cuts with {} W at {} mm/s; correct the row",
+                short(power_w),
+                short(speed_mm_s)
+            );
+            ensure!(holds(result), "line {line}: `{}` is {}; it must be {wanted}", column.name, short(result));
+            let stated = counts.binary_search_by_key(&line, |row| row.line).map(|row| counts[row].values[2]);
+            let passes = stated.unwrap_or(self.passes.into());
+            ensure!(
+                passes.fract() == 0.0 && (1.0..=1e3).contains(&passes),
+                "line {line}: `passes` is {}; it must be a count",
+                short(passes)
+            );
+            Ok(Square { cut: Cut { power_w, speed_mm_s, passes: passes as u32 }, result })
+        };
+        found.rows.into_iter().map(square).collect()
+    }
+}
+
+/// The least energy per length that cut through, among those above all that did not. Replicates must all go through.
+fn cutting_energy_j_mm(trials: &[Square]) -> Option<f64> {
+    let energies = |through: bool| {
+        let cuts = trials.iter().filter(move |square| (square.result == 1.0) == through).map(|square| square.cut);
+        cuts.map(|cut| cut.power_w / cut.speed_mm_s * f64::from(cut.passes))
     };
-    let failed = energies(0.0).fold(0.0, f64::max);
-    energies(1.0).filter(|energy| *energy > failed).reduce(f64::min)
+    let failed = energies(false).fold(0.0, f64::max);
+    energies(true).filter(|energy| *energy > failed).reduce(f64::min)
 }
 
 fn plot(model: &BurnModel) -> String {
@@ -85,6 +112,8 @@ params! {
         layer_height_mm: f64 = 0.11, 0.0001..=100.0;
         /// Whether that was measured, as `--layer-height` says, and is not just that of the machine's material.
         fixed_layer_height: bool = false;
+        /// How often each square was cut, where the table does not say. Without it, once.
+        passes: Option<u32>, 1..=50;
     }
 }
 
@@ -150,12 +179,22 @@ impl Whole for FitSheet {
     fn run(params: FitSheet, call: &Call) -> Result<()> {
         let job = call.job()?;
         let path = job.models.first().ok_or("no table of measurements was given; pass one with --fit")?;
-        let (widths, trials) = (results(path, WIDTH)?, results(path, THROUGH)?);
-        let sample = |&Measurement { values: [power_w, speed_mm_s, width_mm], .. }: &Measurement<3>| Sample {
-            power_w,
-            speed_mm_s,
-            width_mm,
-        };
+        let in_file = |error: Error| format!("{}: {error}", path.display());
+        let table = Table::open(path, &[POWER, SPEED]).map_err(|error| in_file(error.into()))?;
+        let mut results = Results { table, passes: params.passes.unwrap_or(1), remarks: String::new() };
+        let is_width = |mm: f64| mm == 0.0 || (0.01..=50.0).contains(&mm);
+        let widths = results.squares(WIDTH, is_width, "0, or from 0.01 to 50 mm").map_err(in_file)?;
+        let trials = results.squares(THROUGH, |share| (0.0..=1.0).contains(&share), "0 or 1").map_err(in_file)?;
+        if results.passes > 1 && !results.table.has(&PASSES) {
+            let text = format!(
+                "the table has no column `passes`, so each square is taken to have had the machine's {}; \
+                 add the column, or give --set passes=1 if they were cut once",
+                results.passes
+            );
+            call.warn("passes-assumed", text);
+        }
+        let sample =
+            |&Square { cut, result }| Sample { power_w: cut.power_w, speed_mm_s: cut.speed_mm_s, width_mm: result };
         let samples: Vec<Sample> = widths.iter().map(sample).filter(|sample| sample.width_mm > 0.0).collect();
         ensure!(
             !samples.is_empty() || !trials.is_empty(),
@@ -163,12 +202,11 @@ impl Whole for FitSheet {
             path.display()
         );
 
-        let mut text = String::new();
+        let mut text = results.remarks;
         let points = if samples.is_empty() { String::new() } else { params.burn_out(call, samples, &mut text)? };
         let (energy_j_mm2, origin) = match cutting_energy_j_mm(&trials) {
-            // A hair less, so that the setting that was seen to cut through does so after rounding too.
             Some(energy_j_mm) => {
-                (energy_j_mm / params.layer_height_mm * 0.9999, "the least that was seen to cut through")
+                (energy_j_mm / params.layer_height_mm * ROUNDING_SHARE, "the least that was seen to cut through")
             }
             None if trials.is_empty() => {
                 (params.material.cut_energy_j_mm2, "not measured, and kept from the machine's material")
@@ -216,7 +254,11 @@ mod tests {
     #[test]
     fn cutting_energy_lies_above_every_failure() {
         let energy = |rows: &[[f64; 3]]| {
-            cutting_energy_j_mm(&rows.iter().map(|&values| Measurement { line: 1, values }).collect::<Vec<_>>())
+            let square = |&[power_w, speed_mm_s, result]: &[f64; 3]| Square {
+                cut: Cut { power_w, speed_mm_s, passes: 1 },
+                result,
+            };
+            cutting_energy_j_mm(&rows.iter().map(square).collect::<Vec<_>>())
         };
         assert_eq!(energy(&[[1.0, 10.0, 1.0], [1.0, 8.0, 0.0], [1.0, 4.0, 1.0], [1.0, 2.0, 1.0]]), Some(0.25));
         assert_eq!(energy(&[[1.0, 10.0, 1.0], [1.0, 8.0, 0.0]]), None);

@@ -1,10 +1,11 @@
 //! The `test-cut` stage: a numbered square for each of several powers and speeds.
 
+use layerc_moves::Cut;
 use layerc_planar::{Point, rectangle};
 use layerc_plugin_api::{Call, Feature, Message, Moves, Paths, PerLayer, Plan, Port, Result, Stage, ensure, params};
 use layerc_text::short;
 
-use crate::material::Limits;
+use crate::material::Cutting;
 use crate::shapes::closed;
 use crate::stack::files::fixed;
 use crate::stack::font;
@@ -13,26 +14,31 @@ use crate::stack::sheets::Bed;
 const SQUARE_MM: f64 = 10.0;
 const NUMBER_MM: f64 = 4.0;
 const PITCH_MM: f64 = 22.0;
+/// The numbers are written this many times as fast as a cut, which marks the sheet without going through.
+const MARKING_SPEEDUP: f64 = 4.0;
 
 params! {
     pub(crate) struct Params {
-        ..limits: Limits;
+        ..cutting: Cutting;
         ..bed: Bed;
         /// The size of a loose sheet, on which the test is centred. Without it, the test is centred on the bed.
         sheet_mm: Option<[f64; 2]>, 1.0..=1e5 => Borrowed;
-        /// The usual power, round which the test's powers lie.
-        cut_power_w: f64 = 1, 1e-6..=1e5;
-        /// The usual speed, round which its speeds lie.
-        cut_speed_mm_s: f64 = 25, 0.001..=1e5;
-        /// The powers to try instead, a row for each.
+        /// The powers to try, a row for each. Without them, some round that of a cut.
         test_powers_w: Option<Vec<f64>>, 1e-3..=1e5;
-        /// The speeds to try instead, a column for each.
+        /// The speeds to try, a column for each. Without them, some round that of a cut.
         test_speeds_mm_s: Option<Vec<f64>>, 0.001..=1e5;
         /// The sheet's thickness.
         layer_height_mm: f64 = 0.11, 0.0001..=100.0;
         /// How many uncut sheets are glued down first.
         backing_sheets: usize = 0, 0..=100;
     }
+}
+
+/// A path of the test, and how it is cut.
+struct Line {
+    feature: Feature,
+    points: Vec<Point>,
+    cut: Cut,
 }
 
 pub(crate) struct TestCut {
@@ -59,14 +65,14 @@ impl Stage for TestCut {
 
 impl PerLayer for TestCut {
     fn begin(params: Params, call: &Call) -> Result<TestCut> {
-        let limits = &params.limits;
-        limits.admit(["cut_power_w", "cut_speed_mm_s"], params.cut_power_w, params.cut_speed_mm_s)?;
+        let (limits, usual) = (&params.cutting.limits, params.cutting.cut(params.layer_height_mm));
+        limits.admit(["cut_power_w", "cut_speed_mm_s"], usual.power_w, usual.speed_mm_s)?;
         let powers_w = params
             .test_powers_w
-            .unwrap_or_else(|| around(params.cut_power_w, [limits.min_laser_power_w, limits.laser_power_w]));
+            .unwrap_or_else(|| around(usual.power_w, [limits.min_laser_power_w, limits.laser_power_w]));
         let speeds_mm_s = params
             .test_speeds_mm_s
-            .unwrap_or_else(|| around(params.cut_speed_mm_s, [limits.min_speed_mm_s, limits.max_speed_mm_s]));
+            .unwrap_or_else(|| around(usual.speed_mm_s, [limits.min_speed_mm_s, limits.max_speed_mm_s]));
         ensure!(
             [&powers_w, &speeds_mm_s].iter().all(|list| (1..=10).contains(&list.len())),
             "list from 1 to 10 test_powers_w, and from 1 to 10 test_speeds_mm_s"
@@ -86,9 +92,11 @@ impl PerLayer for TestCut {
         );
         let centre = [0, 1].map(|axis| params.bed.corner_mm()[axis] + room_mm[axis] / 2.0);
 
-        let mut table = String::from("square,power_w,speed_mm_s,width_mm,cut_through\n");
-        let mut cuts = Vec::<(Feature, Vec<Point>, f64, f64)>::new();
-        let marking_mm_s = (4.0 * params.cut_speed_mm_s).min(limits.max_speed_mm_s);
+        let [heading, passes] =
+            if usual.passes > 1 { ["passes,".into(), format!("{},", usual.passes)] } else { Default::default() };
+        let mut table = format!("square,power_w,speed_mm_s,{heading}width_mm,cut_through\n");
+        let mut cuts = Vec::<Line>::new();
+        let marking_mm_s = (MARKING_SPEEDUP * usual.speed_mm_s).min(limits.max_speed_mm_s);
         for (row, &power_w) in powers_w.iter().enumerate() {
             for (column, &speed_mm_s) in speeds_mm_s.iter().enumerate() {
                 limits.admit(["one of test_powers_w", "one of test_speeds_mm_s"], power_w, speed_mm_s)?;
@@ -97,21 +105,18 @@ impl PerLayer for TestCut {
                 let y = centre[1] + ((powers_w.len() - 1) as f64 / 2.0 - row as f64) * PITCH_MM - SQUARE_MM / 2.0;
                 for stroke in font::strokes(&number.to_string(), NUMBER_MM) {
                     let stroke = stroke.iter().map(|point| [x + point[0], y - 1.5 * NUMBER_MM + point[1]]).collect();
-                    cuts.push((Feature::Engrave, stroke, params.cut_power_w, marking_mm_s));
+                    let cut = Cut { speed_mm_s: marking_mm_s, passes: 1, ..usual };
+                    cuts.push(Line { feature: Feature::Engrave, points: stroke, cut });
                 }
-                cuts.push((
-                    Feature::Contour,
-                    closed(&rectangle([x, y], [x + SQUARE_MM, y + SQUARE_MM])),
-                    power_w,
-                    speed_mm_s,
-                ));
-                table += &format!("{number},{},{},,\n", fixed(power_w), fixed(speed_mm_s));
+                let points = closed(&rectangle([x, y], [x + SQUARE_MM, y + SQUARE_MM]));
+                cuts.push(Line { feature: Feature::Contour, points, cut: Cut { power_w, speed_mm_s, ..usual } });
+                table += &format!("{number},{},{},{passes},\n", fixed(power_w), fixed(speed_mm_s));
             }
         }
         call.write_file("measurements.csv", table)?;
         call.say(Message::output(format!(
             "Run the job, which cuts {} squares of {} mm, and fill in measurements.csv:\n  \
-             cut_through  1 where the square came free, 0 where it did not\n  \
+             cut_through  1 or TRUE where the square came free, 0 or FALSE where it did not\n  \
              width_mm     on adhesive sheets, the width of the band along the cut that no longer sticks\n\
              Then pass the table to `layerc calibrate --fit`, and the sheet's thickness as --layer-height.",
             powers_w.len() * speeds_mm_s.len(),
@@ -119,9 +124,10 @@ impl PerLayer for TestCut {
         )));
         call.set_layer_count(params.backing_sheets + 1);
         call.emit_header("moves", Plan::uniform(params.layer_height_mm, params.backing_sheets + 1));
-        let (speeds, powers): (Vec<f64>, Vec<f64>) =
-            cuts.iter().flat_map(|cut| std::iter::repeat_n((cut.3, cut.2), cut.1.len())).unzip();
-        let moves = Moves::new(Paths::from_paths(cuts.iter().map(|cut| (cut.0, &cut.1))), speeds, powers);
+        let passes = || cuts.iter().flat_map(|line| std::iter::repeat_n(line, line.cut.passes as usize));
+        let each_point = passes().flat_map(|line| line.points.iter().map(|_| (line.cut.speed_mm_s, line.cut.power_w)));
+        let (speeds, powers): (Vec<f64>, Vec<f64>) = each_point.unzip();
+        let moves = Moves::new(Paths::from_paths(passes().map(|line| (line.feature, &line.points))), speeds, powers);
         Ok(TestCut { backing_sheets: params.backing_sheets, moves })
     }
 

@@ -44,7 +44,7 @@ fn table<const N: usize>(
         }
         Ok(([values[0] as usize - 1, values[1] as usize - 1], values))
     };
-    let rows = read_measurements(path, columns)?;
+    let rows = read_measurements(path, columns)?.rows;
     ensure!(rows.len() <= 8 * MOST_PIECES, "{}: {} rows are more than any job has", path.display(), rows.len());
     rows.into_iter().map(row).collect()
 }

@@ -8,7 +8,7 @@ use layerc_verdict::{Finding, Findings};
 use super::assembly::{Assembly, Entry};
 use super::kerf::{Stroke, damage, freed, kerf, strokes, untouchable};
 use super::sheets::{SheetLines, Sheets};
-use crate::material::Material;
+use crate::material::{Material, TOO_HOT_SHEETS};
 use crate::shapes::{Locator, bounds_of, boxes_meet, moved, pieces};
 
 /// How far a drawing may lie from the G-code.
@@ -206,6 +206,16 @@ impl PerLayer for CutAndGlue {
                 )
             }));
         }
+        let too_hot = |sheet: &CutSheet| {
+            let stroke = sheet.strokes.iter().find(|stroke| stroke.depth_mm >= TOO_HOT_SHEETS * thickness_mm)?;
+            let text = format!(
+                "{}: {}, which can start a fire; raise the feed rate",
+                sheet.name,
+                stroke.describe(thickness_mm)
+            );
+            Some(Finding::note("cut-too-hot", text))
+        };
+        findings.extend(sheets.iter().find_map(too_hot));
         for port in ["svg", "dxf"] {
             let drawings = call.optional_input(port)?.map(Sheets::unpack).unwrap_or_default().0;
             if !drawings.is_empty() && drawings.len() != sheets.len() {

@@ -3,7 +3,8 @@
 use std::fs::File;
 use std::path::{Component, Path};
 
-use layerc_plugin_api::{Result, Screen, bail, ensure};
+use layerc_plugin_api::{Result, Screen, ensure};
+use layerc_text::Cells;
 
 use super::index::{Index, MOST_LAYERS, read_bounded, within};
 
@@ -15,43 +16,16 @@ pub(crate) struct Row {
     shown_s: f64,
 }
 
-/// Splits a line at the delimiters that lie outside double quotes.
-fn cells(line: &str, delimiter: char) -> Vec<&str> {
-    let mut quoted = false;
-    let splits = |character: char| {
-        quoted ^= character == '"';
-        character == delimiter && !quoted
-    };
-    line.split(splits).map(|cell| cell.trim().trim_matches('"').trim()).collect()
-}
-
 /// The rows of a table with the columns `file`, `z_mm` and `seconds`, however a spreadsheet saved it.
 pub(crate) fn table(bytes: &[u8]) -> Result<Vec<Row>> {
-    let text = layerc_text::decode(bytes).replace("\r\n", "\n");
-    let content = |line: &str| {
-        !line.trim_start().starts_with('#') && !line.starts_with("sep=") && line.contains(char::is_alphanumeric)
-    };
-    let mut lines = (1..).zip(text.split(['\n', '\r'])).filter(|(_, line)| content(line));
-    let (first, headings) = lines.next().ok_or("it is empty")?;
-    let delimiter = [',', ';', '\t', '|'].into_iter().find(|delimiter| headings.contains(*delimiter)).unwrap_or(',');
-    let column = |name: &str| cells(headings, delimiter).iter().position(|heading| heading.eq_ignore_ascii_case(name));
-    let (Some(file), Some(top), Some(time)) = (column("file"), column("z_mm"), column("seconds")) else {
-        bail!("line {first}: the headings must be file, z_mm and seconds");
-    };
     let mut rows = Vec::new();
-    for (number, line) in lines {
+    for (number, [file, top, time]) in Cells::under(bytes, ["file", "z_mm", "seconds"])? {
         ensure!(rows.len() < MOST_LAYERS, "line {number}: there are more than {MOST_LAYERS} layers");
-        let cells = cells(line, delimiter);
-        let cell =
-            |index: usize| cells.get(index).ok_or_else(|| format!("line {number} has only {} cells", cells.len()));
-        let value = |index, name: &str| {
-            cell(index)?
-                .replace(',', ".")
-                .parse::<f64>()
-                .map_err(|_| format!("line {number}: `{name}` is not a number"))
+        let value = |cell: &str, name: &str| {
+            Cells::number(cell).ok_or_else(|| format!("line {number}: `{name}` is not a number"))
         };
         let row =
-            Row { file: cell(file)?.replace('\\', "/"), top_mm: value(top, "z_mm")?, shown_s: value(time, "seconds")? };
+            Row { file: file.replace('\\', "/"), top_mm: value(&top, "z_mm")?, shown_s: value(&time, "seconds")? };
         let inside =
             Path::new(&row.file).components().all(|part| matches!(part, Component::Normal(_) | Component::CurDir));
         ensure!(inside && !row.file.is_empty(), "line {number}: the image must lie in or below the table's folder");
