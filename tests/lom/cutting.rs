@@ -25,7 +25,13 @@ fn fitted_sheet_is_cut_with_a_quarter_more_than_it_needs_unless_the_user_says_ot
         assert!(warning_codes(&sandbox.report("job")).is_empty());
         assert!(!sandbox.run("verify job").ok().stdout.contains("cut-too-hot"));
     }
-    assert!(sandbox.run(&format!("{COMPILE} --set engrave_power_w=1 --set cut_speed_mm_s=40")).ok().stderr.contains("5.0 times the energy"));
+    assert!(
+        sandbox
+            .run(&format!("{COMPILE} --set engrave_power_w=1 --set cut_speed_mm_s=40"))
+            .ok()
+            .stderr
+            .contains("5.0 times the energy")
+    );
     assert_eq!(energy_j_mm(&sandbox), 0.25);
     assert!(sandbox.run("verify job").ok().stdout.contains("cut-too-hot"));
 }

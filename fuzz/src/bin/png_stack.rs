@@ -1,5 +1,5 @@
 #![no_main]
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    layerc_verify::fuzz::png(bytes);
-    layerc_verify::fuzz::stack_table(bytes);
+    layerc_printers::fuzz::png(bytes);
+    layerc_printers::fuzz::stack_table(bytes);
 });

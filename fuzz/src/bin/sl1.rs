@@ -1,2 +1,2 @@
 #![no_main]
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| layerc_verify::fuzz::sl1(bytes));
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| layerc_printers::fuzz::sl1(bytes));

@@ -25,6 +25,7 @@ stock!(
     layerc_slice::layerc_slice_entry,
     layerc_resin::layerc_resin_entry,
     layerc_mask::layerc_mask_entry,
+    layerc_printers::layerc_printers_entry,
     layerc_sla::layerc_sla_entry,
     layerc_dmd::layerc_dmd_entry,
     layerc_lom::layerc_lom_entry,

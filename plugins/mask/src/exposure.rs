@@ -1,57 +1,9 @@
 //! How long each mask is shown.
 
 use layerc_cure::WorkingCurve;
-use layerc_plugin_api::{Buffer, Call, Plan, Port, Result, Stage, Whole, data, ensure, params};
+use layerc_lcd::{FULL_PWM, Schedule, power, thickest_mm};
+use layerc_plugin_api::{Call, Plan, Port, Result, Stage, Whole, params};
 use layerc_text::short;
-
-data! {
-    /// How long each layer's mask is shown.
-    pub(crate) struct Schedule: "layerc.schedule/1" {
-        /// The time of each layer.
-        exposures_s: Buffer<f64>,
-        /// The time of an ordinary layer. Where layers differ in thickness, it is that of the thickest.
-        exposure_s: f64,
-        /// The time of a bottom layer.
-        bottom_exposure_s: f64,
-        /// How many bottom layers there are, unless the job has fewer.
-        bottom_layers: u32,
-        /// How many layers then step down to the ordinary time.
-        fade_layers: u32,
-        /// The light's power, of 255, if it is dimmed.
-        light_pwm: Option<u32>,
-    }
-}
-
-impl Schedule {
-    /// The light's power, from 0 to 1.
-    pub(crate) fn power(&self) -> f64 {
-        power(self.light_pwm.unwrap_or(FULL_PWM))
-    }
-
-    /// Whether a printer can work every time out from the bottom and the ordinary one, to the millisecond.
-    pub(crate) fn is_regular(&self) -> bool {
-        let bottom = Bottom { bottom_layers: self.bottom_layers, fade_layers: self.fade_layers };
-        let regular_s = |layer| self.exposure_s + (self.bottom_exposure_s - self.exposure_s) * bottom.share(layer);
-        self.exposures_s.iter().enumerate().all(|(layer, time_s)| (time_s - regular_s(layer)).abs() < 1e-3)
-    }
-}
-
-/// The input `schedule`, if it is for these layers.
-pub(crate) fn schedule_for(call: &Call, plan: &Plan) -> Result<Schedule> {
-    let schedule: Schedule = call.input("schedule")?;
-    let (times, planned, masks) = (schedule.exposures_s.len(), plan.layer_count(), call.layer_count());
-    ensure!(
-        times == masks && planned == masks,
-        "there are {masks} masks, {planned} planned layers and {times} exposure times; give their stages the same plan"
-    );
-    Ok(schedule)
-}
-
-pub(crate) const FULL_PWM: u32 = 255;
-
-fn power(pwm: u32) -> f64 {
-    f64::from(pwm.min(FULL_PWM)) / f64::from(FULL_PWM)
-}
 
 params! {
     /// The layers that are overexposed to hold to the plate.
@@ -60,14 +12,6 @@ params! {
         bottom_layers: u32 = 5, 0..=1000;
         /// How many layers after those step down evenly to the ordinary exposure.
         fade_layers: u32 = 5, 0..=1000;
-    }
-}
-
-impl Bottom {
-    /// How far a layer's time lies from the ordinary one towards the bottom one, from 0 to 1.
-    fn share(&self, layer: usize) -> f64 {
-        let left = f64::from(self.bottom_layers) + f64::from(self.fade_layers) - layer as f64;
-        (left / (f64::from(self.fade_layers) + 1.0)).clamp(0.0, 1.0)
     }
 }
 
@@ -196,27 +140,20 @@ impl Params {
     }
 
     fn schedule(&self, plan: &Plan) -> Schedule {
-        let exposure_s = self.ordinary_s(thickest_mm(plan));
-        let bottom_exposure_s =
-            self.needed_bottom_s().min(self.longest_s().max(self.bottom_exposure_s)).max(exposure_s);
-        let time_s = |layer: usize| {
-            let own_s = self.ordinary_s(plan.thickness_mm(layer));
-            whole_ms(own_s + (bottom_exposure_s - own_s) * self.bottom.share(layer))
-        };
-        let Bottom { bottom_layers, fade_layers } = self.bottom;
-        let exposures_s = (0..plan.layer_count()).map(time_s).collect();
-        let light_pwm = Some(self.light_pwm).filter(|pwm| *pwm != FULL_PWM);
-        Schedule { exposures_s, exposure_s, bottom_exposure_s, bottom_layers, fade_layers, light_pwm }
+        let mut schedule = Schedule::default();
+        Bottom { bottom_layers: schedule.bottom_layers, fade_layers: schedule.fade_layers } = self.bottom;
+        schedule.light_pwm = Some(self.light_pwm).filter(|pwm| *pwm != FULL_PWM);
+        schedule.exposure_s = self.ordinary_s(thickest_mm(plan));
+        schedule.bottom_exposure_s =
+            self.needed_bottom_s().min(self.longest_s().max(self.bottom_exposure_s)).max(schedule.exposure_s);
+        let time_s = |layer: usize| whole_ms(schedule.faded_s(layer, self.ordinary_s(plan.thickness_mm(layer))));
+        schedule.exposures_s = (0..plan.layer_count()).map(time_s).collect();
+        schedule
     }
 }
 
 fn whole_ms(time_s: f64) -> f64 {
     (time_s * 1000.0).round() / 1000.0
-}
-
-pub(crate) fn thickest_mm(plan: &Plan) -> f64 {
-    let thickest = || (0..plan.layer_count()).map(|layer| plan.thickness_mm(layer)).fold(0.0, f64::max);
-    plan.uniform_thickness_mm().unwrap_or_else(thickest)
 }
 
 /// How far below a flat underside the resin gels under the light of all the layers above it, a geometric series.
@@ -303,10 +240,11 @@ mod tests {
 
     #[test]
     fn fade_steps_evenly_from_the_bottom_time() {
-        let schedule = params(None).schedule(&Plan::uniform(0.05, 7));
+        let mut schedule = params(None).schedule(&Plan::uniform(0.05, 7));
         assert_eq!(*schedule.exposures_s, [30.0, 30.0, 23.0, 16.0, 9.0, 2.0, 2.0]);
         assert!(schedule.is_regular());
-        assert!(!Schedule { fade_layers: 2, ..schedule }.is_regular());
+        schedule.fade_layers = 2;
+        assert!(!schedule.is_regular());
     }
 
     #[test]

@@ -1,9 +1,10 @@
 //! Maps coverage to the grey that cures as much resin as the geometry asks for.
 
 use layerc_cure::WorkingCurve;
+use layerc_lcd::{Schedule, schedule_for};
 use layerc_plugin_api::{Call, Mask, PerLayer, Plan, Port, Result, Stage, ensure, params};
 
-use crate::exposure::{Light, Schedule, schedule_for};
+use crate::exposure::Light;
 
 /// The grey of a pixel of this coverage, where white gives `white_mj_cm2`.
 ///

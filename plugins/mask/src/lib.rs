@@ -1,12 +1,10 @@
-//! layerc stages that turn sections into masks, and masks into LCD printer files.
+//! layerc stages that turn sections into masks, with their exposure times and a thumbnail.
 
 mod compensate;
 mod exposure;
 mod greys;
-mod picture;
 mod raster;
 mod thumbnail;
-mod write;
 
 layerc_plugin_api::plugin!(layerc_mask_entry:
     whole compensate::Shrinkage,
@@ -18,7 +16,4 @@ layerc_plugin_api::plugin!(layerc_mask_entry:
     whole exposure::MaskExposure,
     per_layer greys::CureGreys,
     whole thumbnail::Thumbnail,
-    collect write::Goo,
-    collect write::Sl1,
-    collect write::PngStack,
 );

@@ -1,5 +1,6 @@
 //! The stages `raster` and `raster-onto`.
 
+use layerc_lcd::{image_mm, mounted_screen};
 use layerc_plugin_api::{
     Call, Collect, Mask, Message, PerLayer, Plan, Port, Result, Screen, Section, Stage, bail, ensure, params,
 };
@@ -63,12 +64,10 @@ impl Collect for Raster {
     type Total = bool;
 
     fn begin(params: Params, call: &Call) -> Result<(Raster, bool)> {
-        let axes = if params.quarter_turns.is_multiple_of(2) { [0, 1] } else { [1, 0] };
-        let pixel_mm = axes.map(|axis| params.screen_mm[axis] / f64::from(params.pixels[axis]));
-        let screen = Screen::new(axes.map(|axis| params.pixels[axis]), pixel_mm, params.quarter_turns);
+        let screen = mounted_screen(params.pixels, params.screen_mm, params.quarter_turns);
         call.emit_header("masks", screen.clone());
         call.report("pixels", screen.pixels);
-        call.report("pixel_mm", pixel_mm);
+        call.report("pixel_mm", screen.pixel_mm);
         call.report("antialias", params.antialias);
         Ok((Raster { params, plan: call.header("sections")?, screen }, false))
     }
@@ -126,7 +125,7 @@ impl PerLayer for RasterOnto {
         };
         if let Some(point) = section.points.iter().find(is_beyond) {
             let [x, y] = point.map(short);
-            let [width, depth] = [0, 1].map(|axis| short(f64::from(screen.pixels[axis]) * screen.pixel_mm[axis]));
+            let [width, depth] = image_mm(screen).map(short);
             bail!("x {x}, y {y} mm lies beyond the lit field of {width} × {depth} mm; keep build_volume_mm within it");
         }
         call.emit("masks", rasterise(&section, screen, Coverage::Area));

@@ -3,9 +3,8 @@
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
 
+use layerc_lcd::Picture;
 use layerc_plugin_api::{Call, Mesh, Port, Result, Stage, Threads, Whole, params};
-
-use crate::picture::Picture;
 
 /// How many triangles or vertices a thread takes at a time.
 const CHUNK: usize = 1 << 14;
@@ -142,8 +141,8 @@ fn render(meshes: &[Mesh], side_px: u32, threads: Threads) -> Picture {
         let [red, green, blue] = COLOURS[paint >> 8].map(|part| (part * (paint as u32 & 255) / 255) as u8);
         [red, green, blue, if paint == 0 { 0 } else { 255 }]
     });
-    let rgba = canvas.pixels.into_iter().map(|pixel| palette[pixel.into_inner() as usize & 511]).collect();
-    Picture { side_px, rgba }
+    let rgba: Vec<_> = canvas.pixels.into_iter().map(|pixel| palette[pixel.into_inner() as usize & 511]).collect();
+    Picture::new(side_px, rgba)
 }
 
 params! {

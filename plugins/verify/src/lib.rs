@@ -1,6 +1,6 @@
 //! layerc stages that compare a simulated build with its model, and show it.
 //!
-//! `read` turns a job of masks back into runs, and `cure` turns those into solid; the other processes' plugins do the
+//! `cure` turns the masks that were read back from a job into solid; the other processes' plugins do the
 //! same for their files. `gauge` puts any simulated solid and the model on the same rows, `compare` turns the two into
 //! a verdict, and `view` turns all of it into a page.
 
@@ -10,7 +10,6 @@ mod cure;
 #[doc(hidden)]
 pub mod fuzz;
 mod gauge;
-mod read;
 mod solid;
 mod source;
 mod unsimulated;
@@ -24,7 +23,6 @@ layerc_plugin_api::plugin!(
     collect source::cavity::KeepCavity,
     per_layer source::cavity::ReadCavity,
     whole source::compensation::Allow,
-    per_layer read::ReadMasks,
     per_layer cure::BlurMasks,
     per_layer cure::CureMasks,
     per_layer unsimulated::Unsimulated,

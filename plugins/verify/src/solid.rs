@@ -1,9 +1,8 @@
 //! Reads a simulated solid, of whichever type, as spans.
 
-use layerc_plugin_api::{Buffer, Call, Data, Mask, Result, Screen, Section, Value, ensure};
+use layerc_plugin_api::{Buffer, Call, Data, Mask, Result, Screen, Section, Value};
 pub(crate) use layerc_rows::{FARTHEST_MM, Lattice, Spans};
 use layerc_rows::{Run, edge_on_rows};
-use layerc_text::short;
 
 /// The optional array of spans that holds the edges which run nearly along the rows.
 const LEVEL_EDGES: &str = "level_edges_mm";
@@ -68,21 +67,8 @@ impl Reader {
 /// The screen of a stream of masks, if it is one that a machine could have.
 pub(crate) fn screen_of(call: &Call, port: &str) -> Result<Screen> {
     let screen: Screen = call.header(port)?;
-    check_screen(&screen)?;
+    layerc_lcd::check_screen(&screen)?;
     Ok(screen)
-}
-
-pub(crate) fn check_screen(screen: &Screen) -> Result<()> {
-    let ([columns, rows], [width_mm, height_mm]) = (screen.pixels, screen.pixel_mm);
-    ensure!(
-        [columns, rows].iter().all(|count| (1..=65_535).contains(count))
-            && columns * rows <= 1 << 29
-            && [width_mm, height_mm].iter().all(|size_mm| (1e-4..=10.0).contains(size_mm)),
-        "no screen has {columns} × {rows} pixels of {} × {} mm",
-        short(width_mm),
-        short(height_mm)
-    );
-    Ok(())
 }
 
 #[cfg(test)]

@@ -4,11 +4,11 @@ mod dose;
 mod light;
 
 use layerc_cure::WorkingCurve;
+use layerc_lcd::Foreign;
 use layerc_plugin_api::{Call, Mask, PerLayer, Plan, Port, Result, Stage, ensure, params};
 use layerc_text::short;
 use layerc_verdict::{Exposures, Finding, Findings, Slack};
 
-use crate::read::Foreign;
 use crate::solid::{self, Lattice, Spans};
 use crate::source::compensation::Compensation;
 use light::{Blur, Cells, Light};

@@ -3,16 +3,17 @@
 //! After a line that names the format, each layer that has outlines is its bottom and top as `f64`, a `u32` length,
 //! and that many bytes of zlib. Those hold rings, each a `u32` count and `f32` pairs. All is little-endian.
 
-use std::io::Write;
+use std::io::{Read, Write};
 use std::ops::Range;
 
 use layerc_plugin_api::{Call, Collect, OutputFile, PerLayer, Plan, Port, Result, Section, Stage, ensure};
 
 use super::job_file;
-use crate::read::index::read_bounded;
 
 const PATH: &str = "source/cavity.outlines";
 const FORMAT: &[u8] = b"layerc outlines 1\n";
+/// The most that one layer may inflate to, which bounds memory.
+const MOST_BYTES: u64 = 1 << 27;
 
 /// Whether the job that is read back was hollowed.
 pub(crate) fn is_kept(call: &Call) -> bool {
@@ -98,7 +99,9 @@ impl Outlines {
             return Ok(Section::new(vec![], vec![0]));
         };
         let corrupt = || format!("byte {}: a layer is corrupt", bytes.start);
-        let body = read_bounded(flate2::read::ZlibDecoder::new(&self.file[bytes.clone()])).map_err(|_| corrupt())?;
+        let (mut stream, mut body) =
+            (flate2::read::ZlibDecoder::new(&self.file[bytes.clone()]).take(MOST_BYTES), vec![]);
+        ensure!(stream.read_to_end(&mut body).is_ok() && stream.limit() > 0, "{}", corrupt());
         let (mut words, mut rings) = (body.as_chunks::<4>().0, Vec::new());
         while let Some((count, rest)) = words.split_first() {
             let ring;

@@ -1,30 +1,16 @@
-//! Writes Prusa's `.sl1` and `.sl1s`: a zip file of settings, thumbnails and a PNG for each layer.
+//! The stage `sl1`.
 
-use std::ops::RangeInclusive;
-
+use layerc_lcd::{Picture, image_mm, thickest_mm};
 use layerc_plugin_api::{Call, Collect, OutputFile, Port, Result, Stage, choice, ensure, params};
 use layerc_runs::Depth;
 use layerc_text::{ascii_line, push_fixed, short};
 use zip::write::{PreparedZipFile, SimpleFileOptions};
 use zip::{CompressionMethod, ZipWriter};
 
-use super::{FullPower, MASKS, PICTURE, Resin, SCHEDULE, Stack, Usage};
-use crate::exposure::thickest_mm;
-use crate::picture::Picture;
+use super::firmware::{Fade, MOST_IMAGES, SLOW_HEIGHT_MM, SLOW_LAYERS_AFTER_FADE, THUMBNAILS, check_thickness, stem};
+use crate::job::{FullPower, Job, MASKS, PICTURE, Resin, SCHEDULE, Usage};
+use crate::preview;
 
-/// The firmware keeps `numFade` within this range.
-const FADE_LAYERS: RangeInclusive<u32> = 2..=200;
-/// It takes a thinner layer for one of the default thickness.
-const THINNEST_MM: f64 = 0.01;
-/// That thickness. The first layer has it too, unless `layerHeightFirst` gives another.
-const DEFAULT_THICKNESS_MM: f64 = 0.05;
-/// It tilts slowly for so many layers after the fade, and for this height after a large layer.
-const SLOW_LAYERS_AFTER_FADE: u32 = 3;
-const SLOW_HEIGHT_MM: f64 = 1.0;
-/// It sorts the images by name, so their numbers must all have five digits.
-const MOST_IMAGES: usize = 100_000;
-/// It prints every image whose path begins with `jobDir`, even in this folder.
-const THUMBNAILS: &str = "thumbnail/";
 /// A blank PNG takes a byte for every 1032 pixels, and those bytes repeat. Where they are much of a file, it pays to
 /// compress it again.
 const SPARSE_PIXELS_PER_BYTE: usize = 320;
@@ -62,49 +48,9 @@ params! {
     }
 }
 
-fn check_thickness(thickness_mm: f64) -> Result<()> {
-    ensure!(
-        thickness_mm >= THINNEST_MM - 1e-9,
-        "the printer would make layers of {} mm {DEFAULT_THICKNESS_MM} mm thick; use a layer height of {THINNEST_MM} mm or more",
-        short(thickness_mm)
-    );
-    Ok(())
-}
-
-/// The firmware's exposures: they fall evenly from the first layer's to the ordinary one.
-struct Fade {
-    first_s: f64,
-    usual_s: f64,
-    /// `numFade`, which counts the first layer and the first ordinary one.
-    layers: u32,
-}
-
-impl Fade {
-    /// The `numFade` with which the ordinary layers begin where they are meant to.
-    fn layers_for(bottom_layers: u32, fade_layers: u32) -> Result<u32> {
-        let longer = bottom_layers.saturating_add(fade_layers);
-        ensure!(
-            longer < *FADE_LAYERS.end(),
-            "bottom_layers and fade_layers come to {longer}, but the printer fades over at most {}; lower fade_layers",
-            FADE_LAYERS.end() - 1
-        );
-        Ok((longer + 1).max(*FADE_LAYERS.start()))
-    }
-
-    fn time_s(&self, layer: usize) -> f64 {
-        self.first_s + (self.usual_s - self.first_s) * (layer as f64 / f64::from(self.layers - 1)).min(1.0)
-    }
-}
-
-/// A stem for the images' names that reads back the same from an INI file, and that no thumbnail's path begins with.
-fn stem(name: &str) -> String {
-    let stem = name.replace(|c: char| !c.is_ascii_alphanumeric() && c != '-', "_");
-    if THUMBNAILS.starts_with(&stem) { stem + "_" } else { stem }
-}
-
 pub(crate) struct Sl1 {
     params: Params,
-    stack: Stack,
+    job: Job,
     picture: Picture,
     fade: Fade,
     stem: String,
@@ -149,16 +95,16 @@ impl Printer {
 
 impl Sl1 {
     /// What the printer reads.
-    fn job_ini(&self, machine: &str, progress: &Progress) -> Vec<u8> {
-        let (plan, thickness_mm) = (&self.stack.plan, thickest_mm(&self.stack.plan));
+    fn job_ini(&self, progress: &Progress) -> Vec<u8> {
+        let (plan, thickness_mm) = (&self.job.plan, thickest_mm(&self.job.plan));
         let texts = [
             ("action", "print"),
             ("fileCreationTimestamp", "1980-01-01 at 00:00:00 UTC"),
             ("jobDir", &self.stem),
             ("materialName", "- default -"),
-            ("printProfile", machine),
+            ("printProfile", &self.job.machine),
             ("printerModel", self.params.printer.model()),
-            ("printerProfile", machine),
+            ("printerProfile", &self.job.machine),
             ("printerVariant", "default"),
             ("prusaSlicerVersion", "layerc"),
         ];
@@ -180,11 +126,11 @@ impl Sl1 {
 
     /// What other programs read, to know the screen and the resin.
     fn slicer_ini(&self) -> Vec<u8> {
-        let (Stack { plan, screen, .. }, params) = (&self.stack, &self.params);
+        let (Job { plan, screen, .. }, params) = (&self.job, &self.params);
         let portrait = !screen.quarter_turns.is_multiple_of(2);
         let [x, y] = if portrait { [1, 0] } else { [0, 1] };
         let ([width_mm, depth_mm], mirror_x) =
-            ([x, y].map(|axis| self.stack.image_mm()[axis]), screen.quarter_turns % 3 != 0);
+            ([x, y].map(|axis| image_mm(&self.job.screen)[axis]), screen.quarter_turns % 3 != 0);
         let texts = [
             ("bed_shape", &*format!("0x0,{width_mm:.2}x0,{width_mm:.2}x{depth_mm:.2},0x{depth_mm:.2}")),
             ("display_orientation", if portrait { "portrait" } else { "landscape" }),
@@ -238,9 +184,9 @@ impl Collect for Sl1 {
     type Total = Progress;
 
     fn begin(params: Params, call: &Call) -> Result<(Sl1, Progress)> {
-        let mut stack = Stack::at_full_power(call)?;
-        let (schedule, count) = (&mut stack.schedule, stack.plan.layer_count());
-        check_thickness(stack.plan.uniform_thickness_mm().ok_or(ONE_THICKNESS)?)?;
+        let mut job = Job::at_full_power(call)?;
+        let (schedule, count) = (&mut job.schedule, job.plan.layer_count());
+        check_thickness(job.plan.uniform_thickness_mm().ok_or(ONE_THICKNESS)?)?;
         ensure!(count <= MOST_IMAGES, "the printer would show {count} layers out of order; it takes {MOST_IMAGES}");
         let layers = Fade::layers_for(schedule.bottom_layers, schedule.fade_layers)?;
         let fade = Fade { first_s: schedule.exposures_s[0], usual_s: schedule.exposure_s, layers };
@@ -255,29 +201,29 @@ impl Collect for Sl1 {
             call.warn("bottom-layers-fixed", text);
         }
         schedule.exposures_s = (0..count).map(|layer| fade.time_s(layer)).collect();
-        let file = call.create_file(&format!("{}.{}", stack.name, params.printer.model().to_lowercase()))?;
+        let file = call.create_file(&format!("{}.{}", job.name, params.printer.model().to_lowercase()))?;
         let progress =
             Progress { archive: ZipWriter::new(file), usage: Usage::default(), slow_layers: 0, large_mm: None };
-        Ok((Sl1 { stem: stem(&stack.name), params, stack, picture: Picture::of(call)?, fade }, progress))
+        Ok((Sl1 { stem: stem(&job.name), params, job, picture: preview::picture(call)?, fade }, progress))
     }
 
     fn layer(&self, call: &Call, layer: usize) -> Result<Self::Carry> {
-        let (mask, area_mm2) = self.stack.mask(call, layer)?;
-        let png = layerc_runs::png(&mask, self.stack.screen.pixels, Depth::Eight);
+        let (mask, area_mm2) = self.job.mask(call, layer)?;
+        let png = layerc_runs::png(&mask, self.job.screen.pixels, Depth::Eight);
         let mostly_blank = png.len() < mask.pixel_count() as usize / SPARSE_PIXELS_PER_BYTE;
         Ok((entry(&format!("{}{layer:05}.png", self.stem), &png, mostly_blank)?, area_mm2))
     }
 
     fn collect(&self, _: &Call, progress: &mut Progress, layer: usize, (png, area_mm2): Self::Carry) -> Result<()> {
-        let ([width_mm, height_mm], params) = (self.stack.image_mm(), &self.params);
+        let ([width_mm, height_mm], params) = (image_mm(&self.job.screen), &self.params);
         if area_mm2 > width_mm * height_mm * params.slow_tilt_area_percent / 100.0 {
-            progress.large_mm = Some(self.stack.plan.top_mm(layer));
+            progress.large_mm = Some(self.job.plan.top_mm(layer));
         }
-        let above_large_mm = progress.large_mm.map(|large_mm| self.stack.plan.bottom_mm(layer) - large_mm);
+        let above_large_mm = progress.large_mm.map(|large_mm| self.job.plan.bottom_mm(layer) - large_mm);
         let slow = layer < (self.fade.layers + SLOW_LAYERS_AFTER_FADE) as usize
             || above_large_mm.is_some_and(|mm| mm < SLOW_HEIGHT_MM - 1e-6);
         progress.slow_layers += usize::from(slow);
-        self.stack.count(
+        self.job.count(
             &mut progress.usage,
             layer,
             area_mm2,
@@ -287,11 +233,11 @@ impl Collect for Sl1 {
     }
 
     fn finish(&self, call: &Call, mut progress: Progress) -> Result<()> {
-        let job = entry("config.ini", &self.job_ini(&call.job()?.machine, &progress), false);
+        let config = entry("config.ini", &self.job_ini(&progress), false);
         let thumbnails = call.threads().map([[400, 400], [800, 480]], |size @ [columns, rows]| {
-            entry(&format!("{THUMBNAILS}thumbnail{columns}x{rows}.png"), &self.picture.png(size)?, false)
+            entry(&format!("{THUMBNAILS}thumbnail{columns}x{rows}.png"), &preview::png(&self.picture, size)?, false)
         });
-        for file in [job, entry("prusaslicer.ini", &self.slicer_ini(), false)].into_iter().chain(thumbnails) {
+        for file in [config, entry("prusaslicer.ini", &self.slicer_ini(), false)].into_iter().chain(thumbnails) {
             progress.archive.add_prepared_file(file?)?;
         }
         progress.usage.report(call, &self.params.resin);

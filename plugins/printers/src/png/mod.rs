@@ -1,10 +1,12 @@
 //! Reads a PNG image as a mask. Grey images of 8 bits or 1, as slicers write them, never become pixels.
 
+mod inflate;
+
+use inflate::inflate;
 use layerc_plugin_api::{Mask, Result, ensure};
 use layerc_runs::RunWriter;
 
-use super::index::{MOST_RUNS, unsupported};
-use super::inflate::inflate;
+use crate::index::{MOST_RUNS, unsupported};
 
 /// A row's bytes, as where each run ends and what it holds.
 type Row = Vec<(u32, u8)>;
@@ -152,7 +154,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::solid::tests::seeded;
+    use crate::seeded;
 
     fn encode(bytes: &[u8], [columns, rows]: [u32; 2], colour: ColorType, filter: Filter) -> Vec<u8> {
         let mut file = Vec::new();

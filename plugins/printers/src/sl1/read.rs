@@ -10,11 +10,8 @@ use layerc_verdict::Finding;
 use zip::ZipArchive;
 use zip::result::ZipError;
 
-use super::index::{Index, MOST_LAYERS, read_bounded, unsupported, within};
-
-const THINNEST_MM: f64 = 0.01;
-const DEFAULT_THICKNESS_MM: f64 = 0.05;
-const THUMBNAILS: &str = "thumbnail/";
+use super::firmware::{DEFAULT_THICKNESS_MM, FADE_LAYERS, Fade, THINNEST_MM, THUMBNAILS};
+use crate::index::{Index, MOST_LAYERS, read_bounded, unsupported, within};
 
 /// The columns and rows of the SL1's and the SL1S's images, and the size of a pixel.
 const SCREENS: [([u32; 2], f64); 2] = [([1440, 2560], 0.04725), ([1620, 2560], 0.05)];
@@ -158,18 +155,17 @@ pub(crate) fn open(file: impl Read + Seek + Send + 'static, machine: &Screen) ->
         Some(screen) => screen,
         None => {
             let pixels =
-                super::png::size(&entry(&mut archive, &names[0])?).map_err(|error| within(&names[0], error))?;
+                crate::png::size(&entry(&mut archive, &names[0])?).map_err(|error| within(&names[0], error))?;
             let other = SCREENS.into_iter().find(|(known, _)| *known == pixels && pixels != machine.pixels);
             other.map_or(machine.clone(), |(_, mm)| Screen::new(pixels, [mm; 2], machine.quarter_turns))
         }
     };
-    crate::solid::check_screen(&screen)?;
+    layerc_lcd::check_screen(&screen)?;
 
     // The defaults are the firmware's.
     let (first_s, usual_s) = (job.number("expTimeFirst")?.unwrap_or(35.0), job.number("expTime")?.unwrap_or(8.0));
-    let fade = job.number("numFade")?.unwrap_or(10.0).clamp(2.0, 200.0) - 1.0;
-    let shown_s =
-        (0..names.len()).map(|layer| first_s + (usual_s - first_s) * (layer as f64 / fade).min(1.0)).collect();
+    let layers = (job.number("numFade")?.unwrap_or(10.0) as u32).clamp(*FADE_LAYERS.start(), *FADE_LAYERS.end());
+    let shown_s = (0..names.len()).map(|layer| Fade { first_s, usual_s, layers }.time_s(layer)).collect();
     let tops_mm = tops_mm(&job, slicer.as_ref(), names.len(), &mut findings)?;
     if job.number("calibrateRegions")?.is_some_and(|regions| regions > 0.0) {
         let text = "the printer repeats this job's images with several exposures; only one copy, with the shortest, is simulated";
@@ -180,7 +176,7 @@ pub(crate) fn open(file: impl Read + Seek + Send + 'static, machine: &Screen) ->
     let (archive, pixels) = (Mutex::new(archive), screen.pixels);
     let mask = move |layer: usize| {
         let file = entry(&mut archive.lock().unwrap_or_else(PoisonError::into_inner), &names[layer]);
-        let mask = file.and_then(|file| super::png::read(&file, pixels).map_err(|error| within(&names[layer], error)));
+        let mask = file.and_then(|file| crate::png::read(&file, pixels).map_err(|error| within(&names[layer], error)));
         mask.map_err(|error| within(format!("layer {layer}"), error))
     };
     Ok(Index { screen, tops_mm, shown_s, foreign, findings, mask: Box::new(mask) })

@@ -1,28 +1,21 @@
-//! The backends, and what they share: their inputs, the plate's motion and the resin that a job uses.
+//! What every writer starts from: the screen, the layers and their times. It also counts the resin and the time.
 
-mod goo;
-mod motion;
-mod png_stack;
-mod sl1;
-
-pub(crate) use goo::Goo;
+use layerc_lcd::{FULL_PWM, Picture, Schedule, schedule_for};
 use layerc_plugin_api::{Call, Mask, Plan, Port, Result, Screen, ensure, params};
-pub(crate) use png_stack::PngStack;
-pub(crate) use sl1::Sl1;
 
-use crate::exposure::{Schedule, schedule_for};
-use crate::picture::Picture;
+pub(crate) const MASKS: Port = Port::layers::<Mask>("masks", "The image of each layer.");
+pub(crate) const SCHEDULE: Port = Port::whole::<Schedule>("schedule", "The time of each layer.");
+pub(crate) const PICTURE: Port =
+    Port::whole::<Picture>("picture", "What the printer's display shows of the job.").optional();
 
-const MASKS: Port = Port::layers::<Mask>("masks", "The image of each layer.");
-const SCHEDULE: Port = Port::whole::<Schedule>("schedule", "The time of each layer.");
-const PICTURE: Port = Port::whole::<Picture>("picture", "What the printer's display shows of the job.").optional();
-
-/// What a backend knows before the first layer.
-struct Stack {
-    name: String,
-    plan: Plan,
-    screen: Screen,
-    schedule: Schedule,
+/// What a writer knows before the first layer.
+pub(crate) struct Job {
+    /// The stem of its files' names.
+    pub name: String,
+    pub machine: String,
+    pub plan: Plan,
+    pub screen: Screen,
+    pub schedule: Schedule,
 }
 
 const UNDIMMED: &str = "this format cannot dim the light; leave light_pwm at 255";
@@ -36,32 +29,33 @@ params! {
 }
 
 impl FullPower {
-    fn check(&self) -> Result<()> {
-        ensure!(self.light_pwm == crate::exposure::FULL_PWM, "{UNDIMMED}");
+    pub(crate) fn check(&self) -> Result<()> {
+        ensure!(self.light_pwm == FULL_PWM, "{UNDIMMED}");
         Ok(())
     }
 }
 
-impl Stack {
-    fn of(call: &Call) -> Result<Stack> {
+impl Job {
+    pub(crate) fn of(call: &Call) -> Result<Job> {
         let (plan, screen): (Plan, Screen) = (call.header("masks")?, call.header("masks")?);
         let [columns, rows] = screen.pixels;
         ensure!(
             screen.pixels.iter().all(|count| (1..=65535).contains(count)),
             "the screen is {columns} × {rows} pixels; each side must be from 1 to 65535"
         );
-        Ok(Stack { name: call.job()?.name, schedule: schedule_for(call, &plan)?, plan, screen })
+        let layerc_plugin_api::Job { name, machine, .. } = call.job()?;
+        Ok(Job { name, machine, schedule: schedule_for(call, &plan)?, plan, screen })
     }
 
     /// The same, for a format that cannot dim the light.
-    fn at_full_power(call: &Call) -> Result<Stack> {
-        let stack = Stack::of(call)?;
-        ensure!(stack.schedule.power() == 1.0, "{UNDIMMED}");
-        Ok(stack)
+    pub(crate) fn at_full_power(call: &Call) -> Result<Job> {
+        let job = Job::of(call)?;
+        ensure!(job.schedule.power() == 1.0, "{UNDIMMED}");
+        Ok(job)
     }
 
     /// A layer's mask and its lit area, if it fills the screen. A printer would show stale memory in the rest.
-    fn mask(&self, call: &Call, layer: usize) -> Result<(Mask, f64)> {
+    pub(crate) fn mask(&self, call: &Call, layer: usize) -> Result<(Mask, f64)> {
         let mask: Mask = call.layer("masks", layer)?;
         let (count, [columns, rows]) = (mask.pixel_count(), self.screen.pixels);
         ensure!(
@@ -72,23 +66,18 @@ impl Stack {
         Ok((mask, area_mm2))
     }
 
-    /// The image's size along its columns and its rows.
-    fn image_mm(&self) -> [f64; 2] {
-        [0, 1].map(|axis| f64::from(self.screen.pixels[axis]) * self.screen.pixel_mm[axis])
-    }
-
     /// Counts a layer. `change_s` is its time apart from the exposure.
-    fn count(&self, usage: &mut Usage, layer: usize, area_mm2: f64, change_s: f64) {
+    pub(crate) fn count(&self, usage: &mut Usage, layer: usize, area_mm2: f64, change_s: f64) {
         usage.volume_mm3 += area_mm2 * self.plan.thickness_mm(layer);
         usage.time_s += self.schedule.exposures_s[layer] + change_s;
     }
 
     /// Whether the printer must follow each layer's own settings, since those of the whole job do not describe it.
-    fn needs_own_settings(&self) -> bool {
+    pub(crate) fn needs_own_settings(&self) -> bool {
         self.plan.uniform_thickness_mm().is_none() || !self.schedule.is_regular()
     }
 
-    fn is_bottom(&self, layer: usize) -> bool {
+    pub(crate) fn is_bottom(&self, layer: usize) -> bool {
         layer < self.schedule.bottom_layers as usize
     }
 }
@@ -106,24 +95,24 @@ params! {
 /// The resin and the time that a job takes, supports included.
 #[derive(Default)]
 pub(crate) struct Usage {
-    volume_mm3: f64,
-    time_s: f64,
+    pub volume_mm3: f64,
+    pub time_s: f64,
 }
 
 impl Usage {
-    fn volume_ml(&self) -> f64 {
+    pub(crate) fn volume_ml(&self) -> f64 {
         self.volume_mm3 / 1000.0
     }
 
-    fn weight_g(&self, resin: &Resin) -> f64 {
+    pub(crate) fn weight_g(&self, resin: &Resin) -> f64 {
         self.volume_ml() * resin.density_g_cm3
     }
 
-    fn cost(&self, resin: &Resin) -> f64 {
+    pub(crate) fn cost(&self, resin: &Resin) -> f64 {
         self.volume_ml() / 1000.0 * resin.price_per_litre
     }
 
-    fn report(&self, call: &Call, resin: &Resin) {
+    pub(crate) fn report(&self, call: &Call, resin: &Resin) {
         call.report_job("time_s", self.time_s);
         call.report_job("resin_ml", self.volume_ml());
         call.report_job("resin_g", self.weight_g(resin));

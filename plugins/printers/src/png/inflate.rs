@@ -2,7 +2,7 @@
 //!
 //! A general inflater would write, and a second pass would read, every pixel of a screen that is nearly all black.
 
-use super::index::MOST_RUNS;
+use crate::index::MOST_RUNS;
 
 /// Bytes, as where each run ends and what it holds.
 #[derive(Default)]
@@ -238,7 +238,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::solid::tests::seeded;
+    use crate::seeded;
 
     proptest! {
         #![proptest_config(seeded())]

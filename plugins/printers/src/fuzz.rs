@@ -1,0 +1,55 @@
+//! Entry points for fuzzers: each reads any bytes, and must neither panic nor hang.
+
+use std::io::Cursor;
+
+use layerc_plugin_api::{Result, Screen};
+
+use crate::index::Index;
+
+fn screen() -> Screen {
+    Screen::new([24, 32], [0.25; 2], 1)
+}
+
+fn read_all(index: Result<Index>) {
+    if let Ok(layers) = index.and_then(Index::layers) {
+        let _ = (0..layers.plan.layer_count()).try_for_each(|layer| layers.mask(layer).map(drop));
+    }
+}
+
+/// A `.goo` file.
+pub fn goo(bytes: &[u8]) {
+    read_all(crate::goo::read::open(Cursor::new(bytes.to_vec()), &screen()));
+}
+
+/// The runs of one layer of a `.goo` file. They are given the checksum that a fuzzer would seldom find.
+pub fn goo_runs(bytes: &[u8]) {
+    let _ = crate::goo::runs::decode(&crate::goo::runs::framed(bytes), 1 << 16);
+}
+
+/// An `.sl1` or `.sl1s` archive.
+pub fn sl1(bytes: &[u8]) {
+    read_all(crate::sl1::read::open(Cursor::new(bytes.to_vec()), &screen()));
+}
+
+/// A PNG image. Its chunks' checksums are mended first.
+pub fn png(bytes: &[u8]) {
+    let (mut file, mut at) = (bytes.to_vec(), 8);
+    while let Some(length) =
+        file.get(at..).and_then(|rest| rest.first_chunk()).map(|length| u32::from_be_bytes(*length))
+        && let Some((named, checksum)) =
+            file.get_mut(at + 4..at + 12 + length as usize).and_then(|chunk| chunk.split_last_chunk_mut())
+    {
+        *checksum = crc32fast::hash(named).to_be_bytes();
+        at += 12 + length as usize;
+    }
+    if let Ok(pixels) = crate::png::size(&file)
+        && pixels.iter().all(|count| (1..=4096).contains(count))
+    {
+        let _ = crate::png::read(&file, pixels);
+    }
+}
+
+/// The table of a PNG stack.
+pub fn stack_table(bytes: &[u8]) {
+    let _ = crate::png_stack::table(bytes);
+}

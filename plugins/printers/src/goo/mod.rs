@@ -1,0 +1,6 @@
+//! Elegoo's `.goo`, version 3.0: a header with two previews, then each layer's settings and runs, then an ending.
+
+mod layout;
+pub(crate) mod read;
+pub(crate) mod runs;
+pub(crate) mod write;
