@@ -136,6 +136,30 @@ fn check_refuses_settings_in_the_words_of_compile() {
 }
 
 #[test]
+fn job_is_read_back_as_its_machine_file_says() {
+    let sandbox = Sandbox::default();
+    let machine = |read_back: &str| format!("(extends: \"sla-250\",\nread_back: ({read_back}))");
+    sandbox.write("m.ron", machine(r#"files: ["part.ply"]"#));
+    sandbox.run("compile @fixtures/bracket.stl -m m.ron --as-is --scale 0.2 -o out").ok();
+    sandbox.run("verify out").refused(&["there is no part.ply"]);
+    std::fs::rename(sandbox.path("out/source/model.ply"), sandbox.path("out/part.ply")).unwrap();
+    sandbox.run("verify out").ok();
+    // Without the settings for the kept model, it is scaled a second time.
+    let kept = sandbox.text("out/source/machine.ron").replace("Mm, scale: 1,", "Mm,");
+    assert_eq!(sandbox.write("out/source/machine.ron", kept).run("verify out").status, 1);
+    for (bad, cause) in [
+        (r#"keeper: "keep-modle""#, "did you mean `keep-model`?"),
+        (r#"files: ["../part.ply"]"#, "inside the job's folder"),
+        ("files: []", "at least one"),
+        (r#"switch: "keep_positon""#, "did you mean `keep_position`?"),
+        ("kept_settings: (skale: 1)", "did you mean `scale`?"),
+    ] {
+        sandbox.write("m.ron", machine(bad)).run("check m.ron").refused(&["m.ron:2", cause]);
+    }
+    sandbox.run("check out/source/machine.ron").ok();
+}
+
+#[test]
 fn graph_has_every_link_in_each_format() {
     let sandbox = Sandbox::default();
     sandbox.write("m.ron", GOOD);

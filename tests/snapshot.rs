@@ -59,6 +59,52 @@ fn setting_as_is_equals_the_flag_on_a_machine_that_turns_its_parts() {
     }
 }
 
+/// A snapshot without the blocks and the lines that begin in one of these ways, as an earlier layerc might write it.
+fn without(snapshot: &str, starts: &[&str]) -> String {
+    let is_kept = |text: &&str| !starts.iter().any(|start| text.starts_with(start));
+    assert!(starts.iter().all(|start| snapshot.contains(&format!("\n{start}"))), "{starts:?}");
+    snapshot.split("\n\n").filter(is_kept).flat_map(str::lines).filter(is_kept).collect::<Vec<_>>().join("\n")
+}
+
+#[test]
+fn what_a_later_layerc_adds_is_no_difference() {
+    let sandbox = with_block();
+    sandbox.run(&format!("{SNAPSHOT} --update")).ok();
+    let now = &sandbox.text("job.snap");
+    let fewer_columns = "layerc snapshot 1\n[output slice.sections]\nlayers = area_mm2 digest\n0-19 = 50 0\n";
+    for (earlier, added) in [
+        (without(now, &["[stage plan]", "[output plan.plan]"]), "[stage plan]"),
+        (without(now, &["top_mm"]), "top_mm in [output plan.plan]"),
+        (without(now, &["set lift_mm"]), "lift_mm in [stage orient]"),
+        (now.replace(r#""triangles":12,"#, ""), "fields of models in [stage import]"),
+        (without(now, &["[output slice.sections]"]).replace("layerc snapshot 1", fewer_columns), "rings in [output"),
+    ] {
+        let run = sandbox.write("job.snap", earlier).run(SNAPSHOT).ok();
+        assert!(run.stderr.contains(added), "no {added} in {}", run.stderr);
+    }
+    for earlier in [
+        without(now, &["[stage gcode]"]),
+        without(now, &["file part.gcode"]),
+        without(now, &["set as_is"]),
+        now.replace(r#""triangles":12,"#, r#""triangles":14,"#),
+        now.replace("top_mm = 2", "top_mm = 3"),
+        format!("{now}\n[stage gone]"),
+    ] {
+        assert_eq!(sandbox.write("job.snap", &earlier).run(SNAPSHOT).status, 1, "{earlier}");
+    }
+}
+
+#[test]
+fn stage_that_the_user_adds_is_a_difference_even_if_it_changes_no_file() {
+    let sandbox = with_block();
+    let command = SNAPSHOT.replace("sla-250", "m.ron");
+    sandbox.write("m.ron", r#"(extends: "sla-250")"#).run(&format!("{command} --update")).ok();
+    sandbox
+        .write("m.ron", r#"(extends: "sla-250", stages: [(id: "more", stage: "unite", inputs: (sections: "slice"))])"#);
+    let run = sandbox.run(&command);
+    assert!(run.status == 1 && run.stdout.contains("differs is `more`"), "{run:?}");
+}
+
 #[test]
 fn missing_or_foreign_snapshot_is_an_error() {
     let sandbox = with_block();

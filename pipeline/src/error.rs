@@ -51,20 +51,27 @@ impl std::fmt::Display for Error {
 
 impl std::error::Error for Error {}
 
+/// No name is longer, and comparing takes time by the square of the length.
+const COMPARED_CHARS: usize = 100;
+/// The sum of two measures of likeness, each from 0 to 1, above which a name looks like a slip of the hand.
+const LIKELY_MEANT: f64 = 1.2;
+/// More names than this do not read well in one line.
+const MOST_LISTED: usize = 16;
+
 /// The way out of a wrong name: the nearest valid one, or all of them if none is near.
 pub(crate) fn suggest<'a>(wrong: &str, valid: impl IntoIterator<Item = &'a str>) -> String {
     let mut valid: Vec<&str> = valid.into_iter().collect();
     valid.sort_unstable();
     valid.dedup();
-    let wrong: String = wrong.to_lowercase().chars().take(100).collect();
+    let wrong: String = wrong.to_lowercase().chars().take(COMPARED_CHARS).collect();
     let likeness = |name: &str| {
         let name = name.to_lowercase();
         strsim::jaro_winkler(&wrong, &name) + strsim::normalized_damerau_levenshtein(&wrong, &name)
     };
     match valid.iter().rev().max_by(|a, b| likeness(a).total_cmp(&likeness(b))) {
         None => "there is none".into(),
-        Some(nearest) if likeness(nearest) > 1.2 => format!("did you mean `{nearest}`?"),
-        Some(nearest) if valid.len() > 16 => format!("the nearest is `{nearest}`"),
+        Some(nearest) if likeness(nearest) > LIKELY_MEANT => format!("did you mean `{nearest}`?"),
+        Some(nearest) if valid.len() > MOST_LISTED => format!("the nearest is `{nearest}`"),
         Some(_) => format!("choose from {}", valid.join(", ")),
     }
 }

@@ -179,7 +179,7 @@ pub(super) struct Tuning {
     #[arg(long, value_name = "MM", allow_negative_numbers = true)]
     layer_height: Option<String>,
     /// How many threads to use [default: one for each core]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=crate::run::MAX_THREADS as i64))]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=crate::run::world::MAX_THREADS as i64))]
     threads: Option<u16>,
     /// Print how long each stage worked
     #[arg(long)]

@@ -5,17 +5,19 @@ use std::path::Path;
 use clap::CommandFactory;
 
 use super::args::{Cli, PluginCommand};
-use super::terminal::print;
-use super::{Session, Verdict, done, tell};
-use crate::job::staging::replace_file;
+use super::session::{Session, Verdict, done, tell};
+use super::terminal::{note, print};
+use crate::folder::files::replace_file;
 use crate::kit::conformance::{self, Finding};
+use crate::machine::library::{MAX_DATA_MB, Origin};
 use crate::plugins::Registry;
-use crate::snapshot::{Snapshot, compare};
+use crate::snapshot::Snapshot;
+use crate::snapshot::compare::{Comparison, compare};
 use crate::{Error, Job, Result};
 
 impl Session {
     pub(super) fn update_snapshot(&self, job: Job, file: &Path, timings: bool) -> Result<Verdict> {
-        let read = || crate::machine::library::Origin::File(file.into()).read(256).map_err(Error::new);
+        let read = || Origin::File(file.into()).read(MAX_DATA_MB).map_err(Error::new);
         let old = if file.is_file() { read()? } else { Default::default() };
         if !old.trim_ascii().is_empty() && !Snapshot::is_one(&old) {
             return Err(Error::io("update", file, "what is there is not a snapshot"));
@@ -36,7 +38,9 @@ impl Session {
         let old = Snapshot::read(file)?;
         let (new, finished) = self.attended(job, Job::summarise)?;
         tell(&finished, timings);
-        let Some(differences) = compare(&old, &new, tolerance) else {
+        let Comparison { differences, additions } = compare(&old, &new, tolerance);
+        additions.iter().for_each(|list| note(format!("note: not in the snapshot, and so not compared: {list}")));
+        let Some(differences) = differences else {
             return done(format!("the job matches {}", file.display()));
         };
         print(format!(

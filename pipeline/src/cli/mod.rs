@@ -3,31 +3,33 @@
 mod args;
 mod authoring;
 mod describe;
+mod session;
 mod terminal;
 
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
-use std::sync::atomic::Ordering;
 
 use args::{Cli, Command, ReadBack, switch};
 use clap::Parser;
-use layerc_plugin_api::abi::{LAYERC_DIFFERENCE, LAYERC_OUTPUT};
 use layerc_text::short;
-use terminal::{Bar, print, table};
+use session::{Session, Verdict, done, tell};
+use terminal::{print, table};
 
+use crate::folder::files::{replace_file, safe_name};
+use crate::folder::staging::Staging;
 use crate::graph::draw::draw;
-use crate::job::staging::Staging;
-use crate::job::{Finished, safe_name};
-use crate::machine::Machine;
 use crate::machine::library::{Origin, Shelf};
+use crate::machine::{MAX_FILE_MB, Machine};
 use crate::plugins::Registry;
-use crate::run::{messages, warnings};
 use crate::{Error, Job, Result};
+
+/// How many of a job's files are named on the terminal. The report lists them all.
+const SHOWN_FILES: usize = 8;
 
 /// Runs the command line of this process. It is not part of the API.
 pub fn command_line() -> ExitCode {
     let cli = Cli::parse();
-    crate::run::crash::name_crashes();
+    crate::crash::name_crashes();
     let verdict = Session { plugin_path: cli.plugin_path }.dispatch(cli.command);
     match verdict.and_then(|verdict| terminal::UNPRINTED.get().map_or(Ok(verdict), |why| Err(Error::new(why)))) {
         Ok(Verdict::Done) => ExitCode::SUCCESS,
@@ -37,15 +39,6 @@ pub fn command_line() -> ExitCode {
             ExitCode::from(2)
         }
     }
-}
-
-enum Verdict {
-    Done,
-    Differs,
-}
-
-struct Session {
-    plugin_path: Vec<PathBuf>,
 }
 
 impl Session {
@@ -70,7 +63,7 @@ impl Session {
             }
             Command::View { job, output } => {
                 let task = read_back("view", &job)?;
-                let file = output.map_or_else(|| crate::job::page::usual_place(&job.job), Ok)?;
+                let file = output.map_or_else(|| crate::folder::page::usual_place(&job.job), Ok)?;
                 self.answer(task, Some(&file), job.tuning.timings)?;
                 print(file.display());
                 Ok(Verdict::Done)
@@ -103,24 +96,6 @@ impl Session {
         }
     }
 
-    fn adopt(&self, job: Job) -> Job {
-        Job { plugin_path: self.plugin_path.clone(), ..job }
-    }
-
-    /// Does some work on a job, with a progress bar, and stopping cleanly at Ctrl-C.
-    fn attended<T>(&self, job: Job, work: impl FnOnce(&Job) -> Result<T>) -> Result<T> {
-        let (mut job, bar) = (self.adopt(job), Bar::new());
-        job.options.progress = bar.listener();
-        let interrupt = job.options.interrupt.clone();
-        // A second Ctrl-C does not wait for a stage that will not stop. The folder's journal covers that too.
-        let _ = ctrlc::set_handler(move || {
-            if interrupt.swap(true, Ordering::Relaxed) {
-                std::process::exit(2);
-            }
-        });
-        work(&job)
-    }
-
     /// Runs a job into a folder.
     fn write(&self, job: Job, folder: Option<PathBuf>, timings: bool) -> Result<Verdict> {
         let (folder, (report, finished)) = self.attended(job.clone(), |job| {
@@ -142,9 +117,9 @@ impl Session {
         if shown.is_empty() {
             terminal::note("note: no stage wrote any machine code; the machine file has no backend");
         }
-        shown.iter().take(8).for_each(|file| print(folder.join(file).display()));
-        if shown.len() > 8 {
-            print(format!("and {} more", shown.len() - 8));
+        shown.iter().take(SHOWN_FILES).for_each(|file| print(folder.join(file).display()));
+        if shown.len() > SHOWN_FILES {
+            print(format!("and {} more", shown.len() - SHOWN_FILES));
         }
         Ok(verdict)
     }
@@ -157,7 +132,7 @@ impl Session {
             let written =
                 staging.files().pop().ok_or_else(|| Error::io("write", file, "this machine's task makes no file"))?;
             let bytes = std::fs::read(staging.path(&written)).map_err(|cause| Error::io("write", file, cause))?;
-            crate::job::staging::replace_file(file, &bytes)?;
+            replace_file(file, &bytes)?;
         }
         Ok(tell(&finished, timings))
     }
@@ -171,37 +146,9 @@ impl Session {
     }
 }
 
-fn done(text: String) -> Result<Verdict> {
-    print(text);
-    Ok(Verdict::Done)
-}
-
 fn read_back(task: &'static str, args: &ReadBack) -> Result<Job> {
     let job = Job::read_back(task, &args.job, args.model.as_deref(), args.machine.as_deref())?;
     Ok(args.tuning.apply(args.shape.apply(job)))
-}
-
-/// Prints what the stages said. A difference goes to standard error unless a stage has printed a result of its own.
-fn tell(finished: &Finished, timings: bool) -> Verdict {
-    terminal::warn(&[finished.notices.clone(), warnings(&finished.records)].concat());
-    let [outputs, differences] = [LAYERC_OUTPUT, LAYERC_DIFFERENCE].map(|level| messages(&finished.records, &[level]));
-    outputs.iter().for_each(print);
-    if outputs.is_empty() {
-        differences
-            .iter()
-            .for_each(|difference| terminal::note(format!("difference[{}]: {difference}", difference.code)));
-    }
-    if timings {
-        let steps = finished.pipeline.steps.iter().zip(&finished.records);
-        let rows: Vec<_> = steps
-            .map(|(step, record)| [step.id.clone(), format!("{:9.1} ms", record.busy.as_secs_f64() * 1e3)])
-            .collect();
-        terminal::note(format!(
-            "Time in each stage; its layers are summed over the threads:\n{}",
-            table("  ", &rows).trim_end()
-        ));
-    }
-    if differences.is_empty() { Verdict::Done } else { Verdict::Differs }
 }
 
 /// Lists the machines or the materials, or prints one.
@@ -211,7 +158,7 @@ fn shelf(shelf: Shelf, name: Option<String>) -> Result<Verdict> {
         shelf.find(name, &here).or_else(|cause| Shelf::Models.find(name, &here).map_err(|_| Error::new(cause)))
     };
     if let Some(name) = name {
-        return done(layerc_text::decode(&find(&name)?.read(1).map_err(Error::new)?).replace('\r', ""));
+        return done(layerc_text::decode(&find(&name)?.read(MAX_FILE_MB).map_err(Error::new)?).replace('\r', ""));
     }
     let row = |name: String| {
         let description = find(&name).and_then(Machine::description_of).unwrap_or_else(|_| "(cannot be read)".into());

@@ -7,7 +7,7 @@ use std::time::Duration;
 use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::Warning;
-use crate::run::Progress;
+use crate::run::world::Progress;
 
 /// How many warnings with one code reach the terminal. The report has them all.
 const SHOWN_OF_A_CODE: usize = 5;

@@ -6,6 +6,8 @@ use layerc_plugin_api::abi::LAYERC_PARAM_FILE;
 use super::params::quoted;
 use super::{Pipeline, Step};
 use crate::machine::FORMAT;
+use crate::machine::read_back::ReadBack;
+use crate::machine::syntax::Entry;
 
 /// A machine file, and the files that its parameters name, by their paths from it.
 #[derive(Default)]
@@ -23,7 +25,7 @@ impl Flat {
     /// Keeps a copy of a parameter's file, and returns its path as RON.
     fn keep_file(&mut self, step: &Step, name: &str) -> Option<String> {
         let (bytes, file) = (step.params.get(name).ok()?, step.params.get::<String>(&format!("{name}.name")).ok()?);
-        let file = crate::job::safe_name(&file);
+        let file = crate::folder::files::safe_name(&file);
         let known = self.files.iter().position(|(path, known)| *known == bytes && path.ends_with(&format!("/{file}")));
         let index = known.unwrap_or_else(|| {
             self.files.push((format!("{}/{file}", self.files.len() + 1), bytes));
@@ -53,6 +55,26 @@ impl Flat {
     }
 }
 
+/// The lines of the field `read_back`. They are always written, so that a job does not depend on later defaults.
+fn read_back(pipeline: &Pipeline) -> String {
+    let ReadBack { keeper, files, switch, kept_settings, given_settings } = &pipeline.read_back;
+    let keeper = keeper.as_ref().filter(|keeper| pipeline.steps.iter().any(|step| step.id == keeper.text));
+    let files: Vec<_> = files.iter().map(|file| quoted(&file.text)).collect();
+    let settings = |entries: &[Entry]| {
+        let entries: Vec<_> =
+            entries.iter().map(|entry| format!("{}: {}", key(&entry.name), entry.value.text())).collect();
+        format!("({})", entries.join(", "))
+    };
+    let fields = [
+        keeper.map(|keeper| format!("keeper: {}", quoted(&keeper.text))),
+        Some(format!("files: [{}]", files.join(", "))),
+        switch.as_ref().map(|switch| format!("switch: {}", quoted(&switch.text))),
+        Some(format!("kept_settings: {}", settings(kept_settings))),
+        Some(format!("given_settings: {}", settings(given_settings))),
+    ];
+    fields.into_iter().flatten().map(|field| format!("        {field},\n")).collect()
+}
+
 /// Writes every step with its links, and with each parameter that was given.
 pub(crate) fn flatten(pipeline: &Pipeline) -> Flat {
     let (name, description) = (quoted(&pipeline.machine), quoted(&pipeline.description));
@@ -66,6 +88,6 @@ pub(crate) fn flatten(pipeline: &Pipeline) -> Flat {
         of(Some(task)).for_each(|step| flat.step(pipeline, step, "            "));
         flat.text += "        ],\n";
     }
-    flat.text += "    ),\n)\n";
+    flat.text += &format!("    ),\n    read_back: (\n{}    ),\n)\n", read_back(pipeline));
     flat
 }

@@ -2,6 +2,7 @@
 
 pub(crate) mod draw;
 pub(crate) mod flatten;
+mod kept;
 pub(crate) mod params;
 pub(crate) mod settings;
 pub(crate) mod wiring;
@@ -10,23 +11,15 @@ use std::sync::Arc;
 
 use layerc_plugin_api::Value;
 use settings::{Override, Settings, Shown};
+pub(crate) use wiring::Source;
 use wiring::Wiring;
 
 use crate::Result;
 use crate::error::suggest;
+use crate::machine::read_back::ReadBack;
 use crate::machine::{Machine, Place};
 use crate::plugins::Registry;
 use crate::plugins::describe::StageInfo;
-
-/// The id of the stage that keeps a job's model. Reading back needs it, to know which stages have shaped that model.
-pub(crate) const KEEPER: &str = "keep-model";
-
-/// An output of a step.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Source {
-    pub step: usize,
-    pub port: usize,
-}
 
 /// A stage at its place in a pipeline.
 #[derive(Clone, Debug)]
@@ -34,6 +27,8 @@ pub(crate) struct Step {
     pub id: String,
     pub stage: Arc<StageInfo>,
     pub task: Option<String>,
+    /// Whether a preset put it there, and not the user.
+    pub is_stock: bool,
     pub params: Value,
     pub shown: Vec<Shown>,
     /// What feeds each input of the stage.
@@ -49,6 +44,7 @@ pub(crate) struct Pipeline {
     pub description: String,
     pub material: Option<String>,
     pub steps: Vec<Step>,
+    pub read_back: ReadBack,
 }
 
 /// Earlier releases. A stock plugin still does all that it did in them, so it answers to a pin of any.
@@ -84,7 +80,8 @@ impl Pipeline {
         let order = wiring::order(machine, &mentions)?;
         let inserts = machine.places.iter().any(|place| place.insert_after.is_some());
         let whole = task.is_none() || inserts;
-        let is_needed = |place: &Place| whole || place.task.as_deref() == task || place.id.text == KEEPER;
+        let is_needed =
+            |place: &Place| whole || place.task.as_deref() == task || machine.read_back.is_keeper(&place.id.text);
         let mut needed: Vec<bool> = machine.places.iter().map(is_needed).collect();
         for &place in order.iter().rev() {
             let wanted = needed[place];
@@ -101,6 +98,7 @@ impl Pipeline {
         let (wiring, order) = Wiring::build(machine, registry, stages.clone(), &order)?;
         let settings = Settings { machine, overrides, registry, stages: &stages };
         settings.check_names(whole)?;
+        settings.check_read_back(whole)?;
 
         let kept: Vec<_> = order.into_iter().filter_map(|place| Some((place, wiring.stages[place]?))).collect();
         let renumber = |from: Source| Some(Source { step: kept.iter().position(|kept| kept.0 == from.step)?, ..from });
@@ -112,6 +110,7 @@ impl Pipeline {
                 id: place.id.text.clone(),
                 stage: stage.clone(),
                 task: place.task.clone(),
+                is_stock: place.stage.at.is_stock(),
                 params,
                 shown,
                 inputs: wiring.links[index].iter().map(|link| renumber(link.as_ref()?.from)).collect(),
@@ -121,7 +120,13 @@ impl Pipeline {
             });
         }
         let (description, material) = (machine.description.clone(), machine.material_name.clone());
-        Ok(Pipeline { machine: machine.name.clone(), description, material, steps })
+        Ok(Pipeline {
+            machine: machine.name.clone(),
+            description,
+            material,
+            steps,
+            read_back: machine.read_back.clone(),
+        })
     }
 
     /// An output as a machine file names it.
@@ -176,6 +181,7 @@ impl Pipeline {
             id,
             stage: stage.clone(),
             task: None,
+            is_stock: true,
             params,
             shown: Vec::new(),
             inputs: vec![Some(from)],

@@ -6,12 +6,10 @@ use layerc_text::short;
 
 use crate::Result;
 use crate::error::suggest;
-use crate::machine::library::{Origin, Shelf};
+use crate::machine::library::{MAX_DATA_MB, Origin, Shelf};
 use crate::machine::syntax::Node;
 use crate::plugins::Registry;
 use crate::plugins::describe::ParamInfo;
-
-const MAX_FILE_MB: u64 = 256;
 
 /// Text, which on the command line needs no quotes.
 fn text(node: &Node) -> Result<String> {
@@ -109,7 +107,7 @@ pub(crate) fn convert(param: &ParamInfo, node: &Node, registry: &Registry, value
         LAYERC_PARAM_FILE => {
             let path = text(&node)?;
             let file = Shelf::Models.find(&path, node.origin()).unwrap_or_else(|_| node.origin().join(&path));
-            let bytes = file.read(MAX_FILE_MB).map_err(|cause| node.error(cause))?;
+            let bytes = file.read(MAX_DATA_MB).map_err(|cause| node.error(cause))?;
             values.set(name, layerc_plugin_api::Buffer::from(bytes.into_owned()));
             values.set(&format!("{name}.name"), file.file_name());
             Ok(quoted(&file.file_name()))

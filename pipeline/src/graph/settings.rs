@@ -5,7 +5,9 @@ use layerc_plugin_api::Value;
 use super::params::convert;
 use crate::Result;
 use crate::error::suggest;
+use crate::folder::files::is_inside;
 use crate::machine::library::Origin;
+use crate::machine::read_back::ReadBack;
 use crate::machine::syntax::{Entry, Node};
 use crate::machine::{Machine, Place};
 use crate::plugins::Registry;
@@ -39,6 +41,8 @@ pub(crate) struct Shown {
     pub ron: String,
     /// Whether a file or a flag gave it.
     pub given: bool,
+    /// Whether that was the user's, and not a preset or a stock material.
+    pub is_users: bool,
 }
 
 impl Shown {
@@ -97,6 +101,24 @@ impl Settings<'_> {
             self.check_reached(entry)?;
         }
         Ok(())
+    }
+
+    /// Refuses the names in a user's `read_back` that stand for nothing, and paths that leave the job's folder.
+    pub fn check_read_back(&self, whole: bool) -> Result<()> {
+        let ReadBack { keeper, files, switch, kept_settings, given_settings } = &self.machine.read_back;
+        if let Some(keeper) = keeper.as_ref().filter(|keeper| !keeper.at.is_stock()) {
+            self.machine.find(&keeper.text, &keeper.at)?;
+        }
+        if let Some(file) = files.iter().find(|file| !is_inside(&file.text)) {
+            return Err(file.at.error("this is not a plain path inside the job's folder"));
+        }
+        let all = || self.registry.stages().flat_map(|(_, stage)| names(stage));
+        let settings = kept_settings.iter().chain(given_settings).map(|entry| (&entry.name, &entry.key));
+        let mut named = settings.chain(switch.iter().map(|switch| (&switch.text, &switch.at)));
+        match named.find(|(name, at)| whole && !at.is_stock() && all().all(|known| known != *name)) {
+            Some((name, at)) => Err(at.error(format!("no stage has the setting `{name}`; {}", suggest(name, all())))),
+            None => Ok(()),
+        }
     }
 
     /// Each parameter of the machine's stages, with its place.
@@ -170,7 +192,7 @@ impl Settings<'_> {
         let (mut values, mut shown) = (Value::default(), Vec::new());
         for param in &stage.params {
             let given = self.given(place, param)?;
-            let is_given = given.is_some();
+            let (is_given, is_users) = (given.is_some(), given.as_ref().is_some_and(|node| !node.is_stock()));
             let ron = match given.or_else(|| default_node(stage, &param.name, param.default.as_deref()?).into()) {
                 Some(node) => convert(param, &node, self.registry, &mut values)?,
                 None if param.optional => "None".into(),
@@ -182,7 +204,7 @@ impl Settings<'_> {
                     return Err(place.id.at.error(format!("stage `{id}` needs a value for `{name}`: {help}{hint}")));
                 }
             };
-            shown.push(Shown { ron, given: is_given });
+            shown.push(Shown { ron, given: is_given, is_users });
         }
         Ok((values, shown))
     }

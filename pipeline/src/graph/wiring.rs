@@ -4,13 +4,19 @@ use std::sync::Arc;
 
 use petgraph::graph::{DiGraph, NodeIndex};
 
-use super::Source;
 use crate::Result;
 use crate::error::suggest;
-use crate::machine::Machine;
 use crate::machine::syntax::Node;
+use crate::machine::{Insertion, Machine};
 use crate::plugins::Registry;
 use crate::plugins::describe::{PortInfo, StageInfo};
+
+/// An output of a step.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Source {
+    pub step: usize,
+    pub port: usize,
+}
 
 /// What feeds an input, and where the file says so.
 #[derive(Clone)]
@@ -39,7 +45,7 @@ pub(crate) fn describe(type_name: &str, layers: bool) -> String {
 pub(super) fn mentions(machine: &Machine) -> Result<Vec<Vec<(usize, Node)>>> {
     let of_place = |place: &crate::machine::Place| {
         let inputs = place.inputs.iter().filter_map(|given| given.entry.value.present());
-        let nodes = inputs.chain(place.insert_after.iter().map(|(after, _)| after.at.clone()));
+        let nodes = inputs.chain(place.insert_after.iter().map(|insertion| insertion.after.at.clone()));
         nodes.map(|at| Ok((machine.find(at.string()?.split('.').next().unwrap_or(""), &at)?, at))).collect()
     };
     machine.places.iter().map(of_place).collect()
@@ -85,7 +91,7 @@ impl<'a> Wiring<'a> {
         first_order.iter().try_for_each(|place| wiring.link_inputs(*place))?;
         let mut insertions: Vec<_> =
             (0..machine.places.len()).filter(|place| wiring.stages[*place].is_some()).collect();
-        insertions.sort_by_key(|place| machine.places[*place].insert_after.as_ref().map(|(_, order)| *order));
+        insertions.sort_by_key(|place| machine.places[*place].insert_after.as_ref().map(|insertion| insertion.order));
         insertions.into_iter().try_for_each(|place| wiring.insert(place))?;
 
         let feeds =
@@ -190,7 +196,7 @@ impl<'a> Wiring<'a> {
                 .ok_or_else(|| self.mismatch(index, &stage.inputs[input], &sources, &at))?;
             self.links[index][input] = Some(Link { from, at, order: given.order });
         }
-        if let Some((after, order)) = &place.insert_after
+        if let Some(Insertion { after, order }) = &place.insert_after
             && !self.link_free_input(index, stage, &after.at, *order)?
             && self.taken_over(index)?.is_none()
         {
@@ -204,7 +210,7 @@ impl<'a> Wiring<'a> {
 
     /// The output that an inserted stage stands in for: the one that it reads, unless it has no inputs.
     fn taken_over(&self, index: usize) -> Result<Option<Source>> {
-        let Some((after, _)) = &self.machine.places[index].insert_after else { return Ok(None) };
+        let Some(Insertion { after, .. }) = &self.machine.places[index].insert_after else { return Ok(None) };
         let sources = self.named(&after.at)?;
         let read = self.links[index].iter().flatten().map(|link| link.from).find(|from| sources.contains(from));
         Ok(if self.links[index].is_empty() { sources.first().copied() } else { read })
@@ -222,7 +228,8 @@ impl<'a> Wiring<'a> {
 
     /// Makes the earlier readers of an output read the stage that is inserted after it.
     fn insert(&mut self, index: usize) -> Result<()> {
-        let (Some((after, order)), Some(old)) = (&self.machine.places[index].insert_after, self.taken_over(index)?)
+        let (Some(Insertion { after, order }), Some(old)) =
+            (&self.machine.places[index].insert_after, self.taken_over(index)?)
         else {
             return Ok(());
         };

@@ -1,19 +1,18 @@
 //! A request for a job, and the ways to carry it out.
 
-mod calibration;
-pub(crate) mod page;
 mod read_back;
 pub(crate) mod report;
-pub(crate) mod staging;
-mod swap;
 
 use std::path::{Path, PathBuf};
 
 use layerc_plugin_api::Value;
-use report::{REPORT, Report};
-use staging::Staging;
+use report::Report;
 
 use crate::error::suggest;
+use crate::folder::calibration;
+use crate::folder::files::safe_name;
+use crate::folder::listing::REPORT;
+use crate::folder::staging::Staging;
 use crate::graph::flatten::flatten;
 use crate::graph::settings::Override;
 use crate::graph::{Pipeline, Source};
@@ -22,20 +21,12 @@ use crate::machine::library::Origin;
 use crate::machine::syntax::Node;
 use crate::plugins::Registry;
 use crate::run::cores::Core;
-use crate::run::{Options, Record, World, warnings};
+use crate::run::record::{Record, warnings};
+use crate::run::world::{Options, World};
 use crate::{Error, Result, Warning};
 
 /// Where a job keeps its machine file. The stock presets keep the placed model beside it.
 pub(crate) const KEPT_MACHINE: &str = "source/machine.ron";
-
-/// Text made fit to be a file's name on every system.
-pub(crate) fn safe_name(text: &str) -> String {
-    let mut name = layerc_text::one_line(&text.replace(|c: char| c.is_control() || "/\\:*?\"<>|".contains(c), "_"));
-    while name.len() > 160 {
-        name.pop();
-    }
-    if name.trim_matches(['.', ' ']).is_empty() { "job".into() } else { name }
-}
 
 /// Models, a machine, and settings: all that decides a job.
 #[derive(Clone)]
@@ -176,7 +167,7 @@ impl Job {
         match Pipeline::build(&machine, &registry, &self.settings(only.is_some()), only) {
             Ok(mut pipeline) => {
                 if self.model_is_kept {
-                    read_back::skip_shaping(&mut pipeline);
+                    pipeline.skip_shaping();
                 }
                 Ok(Loaded { registry, pipeline })
             }

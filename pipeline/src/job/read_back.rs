@@ -2,22 +2,12 @@
 
 use std::path::{Path, PathBuf};
 
-use layerc_plugin_api::{Data, Mesh};
-
-use super::report::{REPORT, listed_files};
-use super::staging::files_under;
 use super::{Job, KEPT_MACHINE};
-use crate::graph::{KEEPER, Pipeline, Source};
+use crate::folder::files::files_under;
+use crate::folder::listing::{REPORT, listed_files};
+use crate::machine::Machine;
+use crate::machine::read_back::ReadBack;
 use crate::{Error, Result};
-
-/// Where the stock presets keep the placed model.
-const KEPT_MODEL: &str = "source/model.ply";
-/// Where they keep a model that is a height map.
-const KEPT_MAP: &str = "source/model.png";
-
-/// The kept model has been scaled, turned, copied and placed already.
-const AS_KEPT: [(&str, &str); 5] =
-    [("keep_position", "true"), ("unit", "Mm"), ("scale", "1"), ("copies", "1"), ("rotate_deg", "None")];
 
 /// The longest stem that all these names begin with: `part` for `part.dowels.csv` and `part.sheet-01.dxf`.
 fn shared_stem(names: &[PathBuf]) -> Option<String> {
@@ -25,24 +15,6 @@ fn shared_stem(names: &[PathBuf]) -> Option<String> {
     let mut ends = first.rmatch_indices('.').map(|(dot, _)| dot);
     let end = ends.find(|dot| names.iter().all(|name| name.to_string_lossy().starts_with(&first[..=*dot])))?;
     Some(first[..end].trim_end_matches(".sequence").into())
-}
-
-/// Leads the kept model past the stages that have shaped it already. One with `keep_position` sees to that itself.
-pub(super) fn skip_shaping(pipeline: &mut Pipeline) {
-    let mesh_into = |pipeline: &Pipeline, step: usize| {
-        let is_mesh = |from: &Source| pipeline.steps[from.step].output_types[from.port] == Mesh::TYPE_NAME;
-        pipeline.steps[step].inputs.iter().flatten().copied().find(is_mesh)
-    };
-    let keeper = pipeline.steps.iter().position(|step| step.id == KEEPER);
-    let mut next = keeper.and_then(|step| mesh_into(pipeline, step));
-    while let Some(output) = next {
-        next = mesh_into(pipeline, output.step);
-        if next.is_some() && pipeline.steps[output.step].stage.params.iter().all(|param| param.name != "keep_position")
-        {
-            let inputs = pipeline.steps.iter_mut().flat_map(|step| &mut step.inputs);
-            inputs.filter(|from| **from == Some(output)).for_each(|from| *from = next);
-        }
-    }
 }
 
 impl Job {
@@ -61,15 +33,20 @@ impl Job {
             Some(folder.join(name)).filter(|path| path.is_file()).ok_or_else(missing)
         };
         let machine = machine.map_or_else(|| kept(KEPT_MACHINE, "-m and --model"), |machine| Ok(machine.into()))?;
-        let mut job = Job::new(machine);
-        job = match model {
-            Some(model) => job.model(model).flag("--model".into(), "as_is", "true", true),
+        let ReadBack { files, switch, kept_settings, given_settings, .. } = Machine::load(&machine)?.read_back;
+        let set = |job: Job, name: &str, value: &str| {
+            job.flag(format!("{name} in the machine's read_back"), name, value, true)
+        };
+        let (job, settings) = match model {
+            Some(model) => (Job::new(machine).model(model), given_settings),
             None => {
-                let keep = |job: Job, (name, value)| job.flag(task.into(), name, value, true);
-                let model = kept(KEPT_MAP, "--model").or_else(|_| kept(KEPT_MODEL, "--model"))?;
-                AS_KEPT.into_iter().fold(job.model(model), keep)
+                // If there is none, the error names the last, which is the usual one.
+                let found = files.iter().map(|file| kept(&file.text, "--model")).reduce(Result::or);
+                let job = found.transpose()?.into_iter().fold(Job::new(machine), Job::model);
+                (switch.iter().fold(job, |job, switch| set(job, &switch.text, "true")), kept_settings)
             }
         };
+        let mut job = settings.iter().fold(job, |job, entry| set(job, &entry.name, entry.value.text()));
 
         let listed = listed_files(&folder.join(REPORT));
         let names: Vec<PathBuf> = match (is_folder, listed) {

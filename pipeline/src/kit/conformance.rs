@@ -148,6 +148,7 @@ impl Checker<'_> {
             id: stage.name.clone(),
             stage: stage.clone(),
             task: None,
+            is_stock: false,
             params,
             shown: Vec::new(),
             inputs: vec![None; inputs.len()],
@@ -162,7 +163,7 @@ impl Checker<'_> {
         let (sender, receiver) = std::sync::mpsc::channel();
         let work = move || drop(sender.send(Trial { registry: &registry, step: &step, inputs: &inputs }.run(manner)));
         let thread = std::thread::Builder::new()
-            .stack_size(8 << 20)
+            .stack_size(crate::run::world::STACK_BYTES)
             .spawn(work)
             .map_err(|error| Error::new(error.to_string()))?;
         let limit = if matches!(manner, Manner::Cancelled { .. }) { CANCEL_LIMIT } else { TRIAL_LIMIT };

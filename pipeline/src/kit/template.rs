@@ -61,7 +61,7 @@ fn files(language: Language) -> Vec<(String, &'static str)> {
 /// Makes the folder `name`, which must not exist. Returns its README.
 pub(crate) fn create(name: &str, language: Language, registry: &Registry) -> Result<String> {
     let plain = name.starts_with(|first: char| first.is_ascii_lowercase()) && name == name.to_lowercase();
-    if !plain || !crate::plugins::is_name(name) {
+    if !plain || !crate::plugins::describe::is_name(name) {
         return Err(Error::new(format!(
             "{name:?} cannot name a stage: use lower-case letters, digits and `-`, starting with a letter"
         )));

@@ -7,16 +7,24 @@ use std::sync::{Arc, Barrier};
 use layerc_plugin_api::{Array, Value};
 
 use super::samples::Sample;
+use crate::folder::staging::Staging;
 use crate::graph::{Pipeline, Step};
-use crate::job::staging::Staging;
 use crate::plugins::Registry;
 use crate::run::instance::{Carry, Instance};
-use crate::run::services::{Lent, Offer, Outcome};
-use crate::run::{Options, Said, World};
+use crate::run::lent::Lent;
+use crate::run::record::Said;
+use crate::run::services::{Offer, Outcome, Window};
+use crate::run::world::{Options, World};
 use crate::{Error, Result};
 
+/// So many threads go so many times through at most so many layers, which makes it likely that a race shows.
 const THREADS: usize = 8;
 const ROUNDS: usize = 8;
+const RACED_LAYERS: u32 = 32;
+/// Each thread starts so many layers after the one before, so that different layers are worked on at once.
+const STAGGER: usize = 3;
+/// How many layers a cancelled stage is still asked for, as threads that are under way would.
+const LATE_LAYERS: u32 = 3;
 
 /// How the layers are asked for.
 #[derive(Clone, Copy, PartialEq)]
@@ -68,7 +76,7 @@ fn values(sample: &Option<Sample>) -> impl Iterator<Item = &Value> {
 }
 
 fn layer(instance: &Instance, loans: &[Loan], layer: u32) -> Result<(Outcome, Carry)> {
-    let offers = loans.iter().zip(&instance.windows).map(|(loan, [below, above])| {
+    let offers = loans.iter().zip(&instance.windows).map(|(loan, Window { below, above })| {
         let all = loan.get(1..).unwrap_or_default();
         let count = all.len() as u32;
         let (first, end) = (layer.saturating_sub(*below).min(count), (layer + above + 1).min(count));
@@ -82,7 +90,7 @@ fn together(instance: &Instance, loans: &[Loan]) -> Result<Vec<(u32, Vec<Option<
     let (count, start) = (instance.layer_count, Barrier::new(THREADS));
     let work = |thread: usize| {
         start.wait();
-        let layers = (0..count).cycle().skip(3 * thread).take(ROUNDS * count.min(32) as usize);
+        let layers = (0..count).cycle().skip(STAGGER * thread).take(ROUNDS * count.min(RACED_LAYERS) as usize);
         layers.map(|index| Ok((index, layer(instance, loans, index)?.0.outputs))).collect::<Result<Vec<_>>>()
     };
     std::thread::scope(|scope| {
@@ -145,7 +153,9 @@ impl Trial<'_> {
             Manner::Together => Vec::new(),
             Manner::Cancelled { .. } => {
                 options.interrupt.store(true, Ordering::Relaxed);
-                return (0..count.min(3)).try_for_each(|index| layer(&instance, loans, index).map(drop)).map(|()| None);
+                return (0..count.min(LATE_LAYERS))
+                    .try_for_each(|index| layer(&instance, loans, index).map(drop))
+                    .map(|()| None);
             }
         };
         for index in 0..count {

@@ -5,6 +5,10 @@ use std::path::{Path, PathBuf};
 
 use crate::error::suggest;
 
+/// The largest report, snapshot or parameter's file to read. It is far beyond any real one, and keeps a wrong path from
+/// filling the memory.
+pub(crate) const MAX_DATA_MB: u64 = 256;
+
 /// Where a piece of RON came from.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Origin {

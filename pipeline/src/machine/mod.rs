@@ -1,10 +1,12 @@
 //! Turns a machine file, with the files that it extends and its material, into one list of stages and settings.
 
 pub(crate) mod library;
+pub(crate) mod read_back;
 pub(crate) mod syntax;
 
 use library::{Origin, Shelf};
-use syntax::{Entry, Fields, Node};
+use read_back::ReadBack;
+use syntax::{Entry, Fields, Name, Node};
 
 use crate::error::suggest;
 use crate::{Error, Result};
@@ -15,20 +17,7 @@ pub(crate) const FORMAT: u32 = 1;
 pub(crate) const TASKS: [&str; 5] = ["advise", "calibrate", "fit", "verify", "view"];
 pub(crate) const MAX_STAGES: usize = 256;
 const MAX_FILES: usize = 64;
-const MAX_FILE_MB: u64 = 1;
-
-/// A name, and where it was written.
-#[derive(Clone, Debug)]
-pub(crate) struct Name {
-    pub text: String,
-    pub at: Node,
-}
-
-impl Name {
-    fn new(at: Node) -> Result<Name> {
-        Ok(Name { text: at.string()?, at })
-    }
-}
+pub(crate) const MAX_FILE_MB: u64 = 1;
 
 /// An input or a parameter of a stage.
 #[derive(Clone, Debug)]
@@ -38,6 +27,14 @@ pub(crate) struct Given {
     pub order: usize,
     /// It was given for a stage that has since been replaced, and is dropped if it no longer fits.
     pub leftover: bool,
+}
+
+/// The output that a stage is inserted after.
+#[derive(Clone, Debug)]
+pub(crate) struct Insertion {
+    pub after: Name,
+    /// As [`Given::order`].
+    pub order: usize,
 }
 
 /// One place in the pipeline, as the files describe it.
@@ -50,7 +47,7 @@ pub(crate) struct Place {
     pub inputs: Vec<Given>,
     pub params: Vec<Given>,
     pub inherits: Option<Name>,
-    pub insert_after: Option<(Name, usize)>,
+    pub insert_after: Option<Insertion>,
     pub removed: Option<Node>,
 }
 
@@ -69,6 +66,7 @@ pub(crate) struct Machine {
     earlier_settings: Vec<Entry>,
     pub pins: Vec<Entry>,
     pub places: Vec<Place>,
+    pub read_back: ReadBack,
 }
 
 fn set(entries: &mut Vec<Entry>, entry: Entry) {
@@ -119,8 +117,10 @@ impl Machine {
             earlier_settings: Vec::new(),
             pins: Vec::new(),
             places: Vec::new(),
+            read_back: ReadBack::default(),
         };
         let mut merger = Merger { machine, open: Vec::new(), seen: Vec::new(), order: 0 };
+        merger.file(&read(Origin::Embedded(read_back::DEFAULTS.into()), root)?)?;
         merger.file(root)?;
         Ok(merger.machine)
     }
@@ -180,6 +180,7 @@ impl Merger {
             "stages",
             "remove",
             "tasks",
+            "read_back",
         ];
         let fields = top_level(root, FIELDS)?;
         self.open.push(root.origin().identity());
@@ -196,6 +197,7 @@ impl Merger {
         }
         fields.entries("settings")?.into_iter().for_each(|entry| set(&mut machine.settings, entry));
         fields.entries("plugins")?.into_iter().for_each(|entry| set(&mut machine.pins, entry));
+        fields.get("read_back").iter().try_for_each(|node| machine.read_back.amend(node))?;
         for id in fields.items("remove")? {
             let index = machine.find(&id.string()?, &id)?;
             machine.places[index].removed = Some(id);
@@ -234,7 +236,7 @@ impl Merger {
         let name = |field: &str| fields.get(field).map(Name::new).transpose();
         let stage = name("stage")?;
         let id = name("id")?.or(stage.clone()).ok_or_else(|| node.error("a stage needs an `id`"))?;
-        if !crate::plugins::is_name(&id.text) {
+        if !crate::plugins::describe::is_name(&id.text) {
             return Err(id.at.error("an id has only letters, digits, `-` and `_`, and at most 64 of them"));
         }
         if ids.contains(&id.text) {
@@ -276,7 +278,8 @@ impl Merger {
             }
         }
         place.inherits = name("inherits")?.or(place.inherits.take());
-        place.insert_after = name("insert_after")?.map(|after| (after, self.order)).or(place.insert_after.take());
+        place.insert_after =
+            name("insert_after")?.map(|after| Insertion { after, order: self.order }).or(place.insert_after.take());
         Ok(())
     }
 }

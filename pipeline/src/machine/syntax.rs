@@ -12,6 +12,8 @@ use crate::{Error, Result};
 
 /// How deeply brackets may nest.
 const MAX_NESTING: usize = 32;
+/// How much of a long line an error shows, on either side of the place.
+const SHOWN_CHARS: usize = 80;
 
 #[derive(Debug)]
 struct Source {
@@ -33,6 +35,19 @@ pub(crate) struct Entry {
     /// Where the name stands.
     pub key: Node,
     pub value: Node,
+}
+
+/// A name, and where it was written.
+#[derive(Clone, Debug)]
+pub(crate) struct Name {
+    pub text: String,
+    pub at: Node,
+}
+
+impl Name {
+    pub fn new(at: Node) -> Result<Name> {
+        Ok(Name { text: at.string()?, at })
+    }
 }
 
 /// The children of a list, tuple, struct or map.
@@ -87,6 +102,11 @@ fn too_deep(text: &str) -> Option<usize> {
 }
 
 impl Node {
+    /// Whether it comes from one of layerc's own files.
+    pub fn is_stock(&self) -> bool {
+        matches!(self.origin(), Origin::Embedded(_))
+    }
+
     /// A node of text that has not been checked to be RON.
     pub fn bare(origin: Origin, text: String) -> Node {
         Node { span: 0..text.len(), source: Arc::new(Source { origin, text }) }
@@ -138,10 +158,10 @@ impl Node {
         let number = before.matches('\n').count() + 1;
         let (before, after) = (before.rsplit('\n').next().unwrap_or(""), after.split('\n').next().unwrap_or(""));
         let column = before.chars().count();
-        let shown = before.chars().skip(column.saturating_sub(80)).chain(after.chars().take(80));
+        let shown = before.chars().skip(column.saturating_sub(SHOWN_CHARS)).chain(after.chars().take(SHOWN_CHARS));
         let shown = layerc_text::one_line(&shown.collect::<String>());
-        let marks = "^".repeat(self.text().chars().take(80).take_while(|c| *c != '\n').count().max(1));
-        let (margin, indent) = (" ".repeat(number.to_string().len()), " ".repeat(column.min(80)));
+        let marks = "^".repeat(self.text().chars().take(SHOWN_CHARS).take_while(|c| *c != '\n').count().max(1));
+        let (margin, indent) = (" ".repeat(number.to_string().len()), " ".repeat(column.min(SHOWN_CHARS)));
         let place = format!("{}:{number}:{}", self.origin(), column + 1);
         Error::new(format!("{cause}\n{margin}--> {place}\n{number} | {shown}\n{margin} | {indent}{marks}"))
     }

@@ -8,9 +8,13 @@ use std::mem::{MaybeUninit, offset_of};
 use layerc_plugin_api::Element;
 use layerc_plugin_api::abi::*;
 
-use super::is_name;
-
+/// The longest list in a plugin's tables. A longer one is taken for a count that was never set.
 const MAX_LIST: usize = 1024;
+
+/// Whether a text can name a stage, a port or a parameter.
+pub(crate) fn is_name(text: &str) -> bool {
+    (1..=64).contains(&text.len()) && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte))
+}
 
 #[derive(Clone, Debug)]
 pub(crate) struct FieldInfo {

@@ -71,7 +71,7 @@ pub(super) fn libraries_in(folder: &Path) -> Vec<PathBuf> {
 pub(crate) fn open(path: &Path) -> Result<PluginInfo, String> {
     // A bare name would send the system's loader searching.
     let path = std::path::absolute(path).map_err(|error| error.to_string())?;
-    let _blame = crate::run::crash::Blame::new(&format!("the library {}", path.display()));
+    let _blame = crate::crash::Blame::new(&format!("the library {}", path.display()));
     let reason =
         |error: libloading::Error| std::error::Error::source(&error).map_or(error.to_string(), ToString::to_string);
     // SAFETY: loading runs the library's code, which the user allowed by putting it on the plugin path.

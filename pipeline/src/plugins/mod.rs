@@ -10,10 +10,8 @@ use describe::{PluginInfo, StageInfo, TypeInfo};
 
 use crate::{Error, Result, VERSION, Warning};
 
-/// Whether a text can name a stage, a port or a parameter.
-pub(crate) fn is_name(text: &str) -> bool {
-    (1..=64).contains(&text.len()) && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte))
-}
+/// How far a type's bases are followed. Without an end, types that are based on each other would hang the host.
+const MAX_LINEAGE: usize = 16;
 
 /// A plugin, and the library that it came from unless it is linked in.
 #[derive(Debug)]
@@ -159,7 +157,7 @@ impl Registry {
 
     /// A type, and those that it is based on.
     pub fn lineage<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a str> {
-        std::iter::successors(Some(name), |name| self.data_type(name)?.base.as_deref()).take(16)
+        std::iter::successors(Some(name), |name| self.data_type(name)?.base.as_deref()).take(MAX_LINEAGE)
     }
 
     /// Whether a port of one type takes a value of another.

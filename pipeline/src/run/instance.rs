@@ -11,12 +11,15 @@ use std::time::{Duration, Instant};
 use layerc_plugin_api::abi::*;
 use layerc_plugin_api::{Data, Plan, Value};
 
-use super::crash::Blame;
-use super::services::{Context, Lent, Offer, Outcome, Phase};
+use super::lent::Lent;
+use super::record::Said;
+use super::services::{Callee, Context, Offer, Outcome, Phase, Window};
 use super::validate::validate;
-use super::{Said, World, lock};
+use super::world::World;
+use crate::crash::Blame;
 use crate::graph::{Pipeline, Step};
 use crate::plugins::describe::TypeInfo;
+use crate::sync::lock;
 use crate::{Error, Result};
 
 /// What a layer hands to `collect`. It is discarded if it never gets there.
@@ -41,13 +44,13 @@ pub(crate) struct Instance<'a> {
     pub step: &'a Step,
     pub world: &'a World<'a>,
     /// How errors name it.
-    pub label: String,
-    pub params: Arc<Lent>,
+    label: String,
+    params: Arc<Lent>,
     pub input_types: Vec<Option<CString>>,
     pub layer_count: u32,
-    /// For each input, how many layers it sees below and above.
-    pub windows: Vec<[u32; 2]>,
-    pub file_fault: Arc<Mutex<Option<String>>>,
+    /// The window of each input.
+    pub windows: Vec<Window>,
+    file_fault: Arc<Mutex<Option<String>>>,
     output_types: Vec<Vec<&'a TypeInfo>>,
     /// The stage's state, once it has begun.
     state: Option<*mut c_void>,
@@ -74,7 +77,7 @@ impl<'a> Instance<'a> {
             params: Lent::new(step.params.clone()),
             input_types: step.inputs.iter().map(input_type).collect(),
             layer_count: 0,
-            windows: vec![[0; 2]; step.inputs.len()],
+            windows: vec![Window::default(); step.inputs.len()],
             file_fault: Arc::default(),
             output_types: step.output_types.iter().map(schemas).collect(),
             state: None,
@@ -102,7 +105,9 @@ impl<'a> Instance<'a> {
 
     /// Runs one function of the stage, and returns its status with all that it did.
     fn call(&self, phase: Phase, offers: &[Offer], function: impl FnOnce(*const LayercCall) -> i32) -> (i32, Outcome) {
-        let (context, start) = (Context::new(self, phase, offers), Instant::now());
+        let Instance { step, world, label, params, input_types, layer_count, file_fault, .. } = self;
+        let callee = Callee { step, world, label, params, input_types, layer_count: *layer_count, file_fault };
+        let (context, start) = (Context::new(callee, phase, offers), Instant::now());
         let _blame = Blame::new(&self.label);
         let status = function(context.raw());
         self.busy_ns.fetch_add(start.elapsed().as_nanos() as u64, Ordering::Relaxed);
@@ -113,8 +118,8 @@ impl<'a> Instance<'a> {
     fn judge(&self, phase: Phase, status: i32, mut outcome: Outcome) -> Result<Outcome> {
         let fatal = |level: u32| level == LAYERC_ERROR || (level == LAYERC_STRICT && self.world.options.strict);
         let reason = outcome.said.iter().find_map(|said| match said {
-            Said::Message(LAYERC_ERROR, note) => Some(note.to_string()),
-            Said::Message(level, note) if fatal(*level) => Some(format!("{note}; --strict makes this an error")),
+            Said::Message { level: LAYERC_ERROR, note } => Some(note.to_string()),
+            Said::Message { level, note } if fatal(*level) => Some(format!("{note}; --strict makes this an error")),
             _ => None,
         });
         let failed = (status != LAYERC_OK).then(|| "it failed without giving a reason".to_owned());
@@ -125,7 +130,9 @@ impl<'a> Instance<'a> {
             None => Ok(outcome),
             Some(cause) => {
                 let warnings = outcome.said.into_iter().filter_map(|said| match said {
-                    Said::Message(level @ (LAYERC_WARNING | LAYERC_STRICT), note) if !fatal(level) => Some(note),
+                    Said::Message { level: level @ (LAYERC_WARNING | LAYERC_STRICT), note } if !fatal(level) => {
+                        Some(note)
+                    }
                     _ => None,
                 });
                 let error = self.error(phase, &cause);

@@ -5,30 +5,29 @@
 
 mod board;
 pub(crate) mod cores;
-pub(crate) mod crash;
 pub(crate) mod instance;
+pub(crate) mod lent;
+pub(crate) mod record;
 pub(crate) mod services;
 mod stream;
 mod validate;
+pub(crate) mod world;
 
 use std::collections::BTreeMap;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use cores::Core;
 use instance::Instance;
-use layerc_plugin_api::abi::{LAYERC_STRICT, LAYERC_WARNING};
-use layerc_plugin_api::{Data, Value};
-use services::{Lent, Offer, Outcome, Phase};
+use layerc_plugin_api::Value;
+use lent::Lent;
+use record::{Record, warnings};
+use services::{Offer, Outcome, Phase};
+use stream::Turn;
+use world::World;
 
+use crate::Result;
 use crate::graph::{Pipeline, Source, Step};
-use crate::job::staging::Staging;
-use crate::plugins::Registry;
-use crate::{Error, Result, Warning};
-
-pub(crate) const MAX_LAYERS: u32 = 1_000_000;
-pub(crate) const MAX_THREADS: usize = 1024;
+use crate::sync::lock;
 
 /// A stage that takes this long to begin may have freed much memory.
 const LONG_BEGIN: Duration = Duration::from_millis(20);
@@ -43,100 +42,7 @@ fn return_free_memory() {
     }
 }
 
-pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
-/// Something that a stage said or made, other than an output.
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) enum Said {
-    Message(u32, Warning),
-    Report { of_job: bool, key: String, value: serde_json::Value },
-    File(String),
-}
-
-/// Hears what is being worked on, and how many of how many layers are done.
-pub(crate) type Progress = Arc<dyn Fn(&str, u32, u32) + Send + Sync>;
-
-/// How to run, whatever is run.
-#[derive(Clone, Default)]
-pub(crate) struct Options {
-    /// 0 stands for every core.
-    pub threads: usize,
-    pub strict: bool,
-    pub interrupt: Arc<AtomicBool>,
-    pub progress: Option<Progress>,
-}
-
-/// What all stages of a run share.
-pub(crate) struct World<'a> {
-    pub registry: &'a Registry,
-    pub options: &'a Options,
-    pub staging: &'a Staging,
-    pub job: Arc<Lent>,
-    pub pool: rayon::ThreadPool,
-    failed: AtomicBool,
-}
-
-/// What one step came to.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Record {
-    pub said: Vec<Said>,
-    pub layer_count: Option<u32>,
-    pub busy: Duration,
-}
-
-/// The messages of some levels, in the order of the pipeline.
-pub(crate) fn messages(records: &[Record], levels: &[u32]) -> Vec<Warning> {
-    let said = records.iter().flat_map(|record| &record.said);
-    said.filter_map(|said| match said {
-        Said::Message(level, note) if levels.contains(level) => Some(note.clone()),
-        _ => None,
-    })
-    .collect()
-}
-
-pub(crate) fn warnings(records: &[Record]) -> Vec<Warning> {
-    messages(records, &[LAYERC_WARNING, LAYERC_STRICT])
-}
-
-impl<'a> World<'a> {
-    pub fn new(
-        registry: &'a Registry,
-        options: &'a Options,
-        staging: &'a Staging,
-        job: layerc_plugin_api::Job,
-    ) -> Result<Self> {
-        let cores = || std::thread::available_parallelism().map_or(1, usize::from);
-        let threads = if options.threads == 0 { cores() } else { options.threads }.min(MAX_THREADS);
-        let (pool, home) = (rayon::ThreadPoolBuilder::new().num_threads(threads).stack_size(8 << 20), Core::current());
-        let pool = pool.start_handler(move |thread| home.move_to(thread)).build();
-        let pool = pool.map_err(|error| Error::new(format!("cannot start {threads} threads: {error}")))?;
-        Ok(World { registry, options, staging, job: Lent::new(job.into_value()), pool, failed: AtomicBool::new(false) })
-    }
-
-    pub fn abandon(&self) {
-        self.failed.store(true, Ordering::Relaxed);
-    }
-
-    pub fn abandoned(&self) -> bool {
-        self.failed.load(Ordering::Relaxed) || self.options.interrupt.load(Ordering::Relaxed)
-    }
-
-    pub fn not_interrupted(&self) -> Result<()> {
-        if self.options.interrupt.load(Ordering::Relaxed) {
-            Err(Error::new("interrupted; nothing was written"))
-        } else {
-            Ok(())
-        }
-    }
-
-    fn progress(&self, what: &str, done: u32, total: u32) {
-        if let Some(progress) = &self.options.progress {
-            progress(what, done, total);
-        }
-    }
-
+impl World<'_> {
     /// Lets every stage check its parameters, and leaves out those with nothing to do and those that only fed them.
     pub fn prepare(&self, pipeline: &mut Pipeline) -> Result<Vec<Record>> {
         let count = pipeline.steps.len();
@@ -213,7 +119,7 @@ impl Run<'_> {
             (0..self.instances.len()).try_for_each(|index| self.begin_if_ready(index))?;
             let steps = self.next_pass();
             let said = if steps.is_empty() { Vec::new() } else { stream::pass(self.world, &self.instances, &steps)? };
-            for ((index, first_time), said) in steps.into_iter().zip(said) {
+            for (Turn { step: index, first_time }, said) in steps.into_iter().zip(said) {
                 self.records[index].said.extend(said);
                 if first_time {
                     self.finish(index)?;
@@ -323,10 +229,10 @@ impl Run<'_> {
         }
     }
 
-    /// The steps whose layers run next, each with whether that is for the first time.
+    /// The steps whose layers run next.
     ///
     /// Until every step has begun, only what the others wait for is run, so that few layers are computed twice.
-    fn next_pass(&self) -> Vec<(usize, bool)> {
+    fn next_pass(&self) -> Vec<Turn> {
         let all_begun = self.instances.iter().all(Instance::has_begun);
         let mut running: Vec<bool> = self.finished.iter().map(|finished| all_begun && !finished).collect();
         self.awaited().for_each(|from| running[from.step] = self.instances[from.step].has_begun());
@@ -335,6 +241,9 @@ impl Run<'_> {
             let streams = instance.step.inputs.iter().zip(&instance.step.stage.inputs).filter(|(_, port)| port.layers);
             streams.filter_map(|(from, _)| *from).for_each(|from| running[from.step] |= runs);
         }
-        (0..running.len()).filter(|index| running[*index]).map(|index| (index, !self.finished[index])).collect()
+        (0..running.len())
+            .filter(|step| running[*step])
+            .map(|step| Turn { step, first_time: !self.finished[step] })
+            .collect()
     }
 }

@@ -2,6 +2,7 @@
 
 #![allow(unsafe_code)]
 
+use std::collections::BTreeMap;
 use std::ffi::{CStr, CString, c_char, c_void};
 use std::io::{Seek, SeekFrom, Write};
 use std::ptr::{null, null_mut};
@@ -11,32 +12,16 @@ use layerc_plugin_api::abi::*;
 use layerc_plugin_api::{Array, Value};
 use rayon::prelude::*;
 
-use super::instance::Instance;
-use super::{MAX_LAYERS, Said, lock};
+use super::lent::Lent;
+use super::record::{Said, check_figure};
+use super::world::{MAX_LAYERS, World};
 use crate::Warning;
+use crate::graph::Step;
 use crate::plugins::describe::{PortInfo, text};
+use crate::sync::lock;
 
-/// A value in the form that stages borrow.
-pub(crate) struct Lent {
-    pub value: Value,
-    raw: LayercValue,
-    _arrays: Vec<LayercArray>,
-    _names: Vec<CString>,
-}
-
-// SAFETY: its pointers lead only to its own heap memory, which nothing changes.
-unsafe impl Send for Lent {}
-// SAFETY: as above.
-unsafe impl Sync for Lent {}
-
-impl Lent {
-    pub fn new(value: Value) -> Arc<Lent> {
-        let names: Vec<_> = value.arrays().map(|(name, _)| CString::new(name).unwrap_or_default()).collect();
-        let arrays: Vec<_> = value.arrays().zip(&names).map(|((_, array), name)| array.lend(name.as_ptr())).collect();
-        let raw = LayercValue { arrays: arrays.as_ptr(), count: arrays.len() };
-        Arc::new(Lent { value, raw, _arrays: arrays, _names: names })
-    }
-}
+/// A parallel loop is cut into at least so many pieces, which keeps all threads busy when its items are uneven.
+const LOOP_PIECES: usize = 1024;
 
 /// Which of a stage's functions is running.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -60,35 +45,54 @@ pub(crate) struct Offer<'a> {
     pub count: u32,
 }
 
+/// How many layers of an input a stage sees on either side of the one that it works on.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Window {
+    pub below: u32,
+    pub above: u32,
+}
+
 /// All that a stage did in one call.
 #[derive(Default)]
 pub(crate) struct Outcome {
     pub outputs: Vec<Option<Value>>,
     pub said: Vec<Said>,
     pub layer_count: u32,
-    /// For each input, how many layers below and above it asked for.
-    pub windows: Vec<(usize, [u32; 2])>,
+    /// The windows that it asked for, by input.
+    pub windows: BTreeMap<usize, Window>,
     /// The first misuse of a function.
     pub fault: Option<String>,
 }
 
+/// The stage that is called, as far as the host's functions need to know it.
+pub(super) struct Callee<'a> {
+    pub step: &'a Step,
+    pub world: &'a World<'a>,
+    pub label: &'a str,
+    pub params: &'a Lent,
+    pub input_types: &'a [Option<CString>],
+    pub layer_count: u32,
+    /// Where the first failure to write one of its files is noted.
+    pub file_fault: &'a Arc<Mutex<Option<String>>>,
+}
+
 /// One call. Stages see only its first field.
 #[repr(C)]
-pub(crate) struct Context<'a> {
+pub(super) struct Context<'a> {
     raw: LayercCall,
-    instance: &'a Instance<'a>,
+    callee: Callee<'a>,
     phase: Phase,
     offers: &'a [Offer<'a>],
     outcome: Mutex<Outcome>,
 }
 
 impl<'a> Context<'a> {
-    pub fn new(instance: &'a Instance<'a>, phase: Phase, offers: &'a [Offer<'a>]) -> Context<'a> {
-        let (params, job) = (&raw const instance.params.raw, &raw const instance.world.job.raw);
-        let raw = LayercCall { host: &HOST, params, job, stage_data: instance.step.stage.table.data };
-        let outputs = vec![None; instance.step.stage.outputs.len()];
-        let outcome = Mutex::new(Outcome { outputs, layer_count: instance.layer_count, ..Outcome::default() });
-        Context { raw, instance, phase, offers, outcome }
+    pub fn new(callee: Callee<'a>, phase: Phase, offers: &'a [Offer<'a>]) -> Context<'a> {
+        let (params, job) = (&raw const callee.params.raw, &raw const callee.world.job.raw);
+        let raw = LayercCall { host: &HOST, params, job, stage_data: callee.step.stage.table.data };
+        let outputs = vec![None; callee.step.stage.outputs.len()];
+        let outcome = Mutex::new(Outcome { outputs, layer_count: callee.layer_count, ..Outcome::default() });
+        Context { raw, callee, phase, offers, outcome }
     }
 
     /// What the stage's function receives.
@@ -146,15 +150,15 @@ unsafe extern "C" fn input_type(call: *const LayercCall, name: *const c_char) ->
     // SAFETY: the stage passes its call and a text.
     unsafe {
         serve(call, null(), |context| {
-            let input = port(&context.instance.step.stage.inputs, name)?;
-            Ok(context.instance.input_types[input].as_deref().map_or(null(), CStr::as_ptr))
+            let input = port(&context.callee.step.stage.inputs, name)?;
+            Ok(context.callee.input_types[input].as_deref().map_or(null(), CStr::as_ptr))
         })
     }
 }
 
 unsafe extern "C" fn input(call: *const LayercCall, name: *const c_char, layer: i64) -> *const LayercValue {
     let work = |context: &Context| {
-        let ports = &context.instance.step.stage.inputs;
+        let ports = &context.callee.step.stage.inputs;
         // SAFETY: the stage passes a text.
         let input = unsafe { port(ports, name) }?;
         if layer == LAYERC_WHOLE && context.phase == Phase::Begin {
@@ -183,7 +187,7 @@ unsafe extern "C" fn emit(call: *const LayercCall, name: *const c_char, array: *
     unsafe {
         let array = array.as_ref().map(|raw| (text(raw.name).unwrap_or_default(), Array::take(raw)));
         serve(call, (), |context| {
-            let ports = &context.instance.step.stage.outputs;
+            let ports = &context.callee.step.stage.outputs;
             let output = port(ports, name)?;
             let in_turn = if ports[output].layers {
                 matches!(context.phase, Phase::Layer(_))
@@ -224,8 +228,10 @@ unsafe extern "C" fn set_window(call: *const LayercCall, name: *const c_char, be
     unsafe {
         serve(call, (), |context| {
             context.only("set a window", context.phase == Phase::Begin)?;
-            let input = port(&context.instance.step.stage.inputs, name)?;
-            lock(&context.outcome).windows.push((input, [below, above].map(|count| count.min(MAX_LAYERS))));
+            let input = port(&context.callee.step.stage.inputs, name)?;
+            lock(&context.outcome)
+                .windows
+                .insert(input, Window { below: below.min(MAX_LAYERS), above: above.min(MAX_LAYERS) });
             Ok(())
         })
     }
@@ -242,16 +248,16 @@ unsafe extern "C" fn parallel_for(
     unsafe {
         serve(call, (), |context| {
             let step = move |index| work(std::ptr::with_exposed_provenance_mut(data), index);
-            let label = context.instance.label.as_str();
+            let label = context.callee.label;
             if matches!(context.phase, Phase::Layer(_) | Phase::Collect(_)) {
                 (0..count).for_each(step);
             } else {
-                let indices = (0..count).into_par_iter().with_max_len(count.div_ceil(1024).max(1));
+                let indices = (0..count).into_par_iter().with_max_len(count.div_ceil(LOOP_PIECES).max(1));
                 context
-                    .instance
+                    .callee
                     .world
                     .pool
-                    .install(|| indices.for_each_init(|| super::crash::Blame::new(label), |_, index| step(index)));
+                    .install(|| indices.for_each_init(|| crate::crash::Blame::new(label), |_, index| step(index)));
             }
             Ok(())
         })
@@ -260,7 +266,7 @@ unsafe extern "C" fn parallel_for(
 
 unsafe extern "C" fn cancelled(call: *const LayercCall) -> i32 {
     // SAFETY: the stage passes its call.
-    unsafe { serve(call, 1, |context| Ok(context.instance.world.abandoned().into())) }
+    unsafe { serve(call, 1, |context| Ok(context.callee.world.abandoned().into())) }
 }
 
 unsafe extern "C" fn say(call: *const LayercCall, message: *const LayercMessage) {
@@ -273,15 +279,15 @@ unsafe extern "C" fn say(call: *const LayercCall, message: *const LayercMessage)
                 return Err(format!("its message has the unknown level {}", message.level));
             }
             let code =
-                text(message.code).filter(|code| !code.is_empty()).unwrap_or(context.instance.step.stage.name.clone());
+                text(message.code).filter(|code| !code.is_empty()).unwrap_or(context.callee.step.stage.name.clone());
             let note = Warning {
                 code,
                 message: text(message.text).unwrap_or_default(),
-                stage: Some(context.instance.step.id.clone()),
+                stage: Some(context.callee.step.id.clone()),
                 layer: usize::try_from(message.layer).ok(),
                 place_mm: message.place_mm.cast::<[f64; 3]>().as_ref().copied(),
             };
-            lock(&context.outcome).said.push(Said::Message(message.level, note));
+            lock(&context.outcome).said.push(Said::Message { level: message.level, note });
             Ok(())
         })
     }
@@ -299,7 +305,7 @@ unsafe extern "C" fn report(call: *const LayercCall, scope: u32, key: *const c_c
             let value = serde_json::from_str(&text(json).unwrap_or_default());
             let value = value.map_err(|error| format!("its report of `{key}` is not JSON: {error}"))?;
             if scope == LAYERC_REPORT_JOB {
-                crate::job::report::check_figure(&key, &value)?;
+                check_figure(&key, &value)?;
             }
             lock(&context.outcome).said.push(Said::Report { of_job: scope == LAYERC_REPORT_JOB, key, value });
             Ok(())
@@ -319,10 +325,10 @@ unsafe extern "C" fn create_file(call: *const LayercCall, path: *const c_char) -
     unsafe {
         serve(call, null_mut(), |context| {
             context.only("create a file", context.serial())?;
-            let (path, instance) = (text(path).unwrap_or_default(), context.instance);
-            let file = instance.world.staging.create(&path).map_err(|error| error.to_string())?;
+            let (path, callee) = (text(path).unwrap_or_default(), &context.callee);
+            let file = callee.world.staging.create(&path).map_err(|error| error.to_string())?;
             lock(&context.outcome).said.push(Said::File(path.clone()));
-            Ok(Box::into_raw(Box::new(OpenFile { file, path, position: 0, fault: instance.file_fault.clone() })).cast())
+            Ok(Box::into_raw(Box::new(OpenFile { file, path, position: 0, fault: callee.file_fault.clone() })).cast())
         })
     }
 }

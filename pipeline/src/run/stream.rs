@@ -6,19 +6,37 @@ use std::time::Instant;
 
 use super::board::{Board, Feed, Lane, Task, Work};
 use super::instance::{Carry, Instance};
-use super::services::{Lent, Offer};
-use super::{Said, World, lock};
+use super::lent::Lent;
+use super::record::Said;
+use super::services::{Offer, Window};
+use super::world::World;
 use crate::graph::Source;
+use crate::sync::lock;
 use crate::{Error, Result};
 
 /// What one layer of a stage emitted, by port.
 type Outputs = Arc<[Option<Arc<Lent>>]>;
 
+/// A step's part in a pass.
+#[derive(Clone, Copy)]
+pub(super) struct Turn {
+    pub step: usize,
+    /// Whether its layers run for the first time, and not again for a later reader.
+    pub first_time: bool,
+}
+
+/// A stream that a stage reads.
+struct Link {
+    feed: Feed,
+    /// The reader's input, and the output of the stage that feeds it.
+    input: usize,
+    output: usize,
+}
+
 /// A stage in this pass.
 struct Member<'a> {
     instance: &'a Instance<'a>,
-    /// Each stream that it reads, with its own input and the other stage's port.
-    feeds: Vec<(Feed, usize, usize)>,
+    feeds: Vec<Link>,
     /// Whether this is the pass in which its layers are collected and its messages heard.
     first_time: bool,
 }
@@ -75,14 +93,14 @@ impl Pass<'_> {
     /// Works through some layers, up to the first that fails.
     fn layers(&self, lane: usize, layers: Range<u32>, seen: Vec<Vec<Outputs>>) -> (Vec<(Outputs, Carry)>, Heard) {
         let Member { instance, feeds, first_time } = &self.members[lane];
-        let of_port = |(seen, (_, _, port)): (Vec<Outputs>, &(Feed, usize, usize))| {
-            seen.iter().filter_map(|outputs| outputs[*port].clone()).collect()
+        let of_port = |(seen, link): (Vec<Outputs>, &Link)| {
+            seen.iter().filter_map(|outputs| outputs[link.output].clone()).collect()
         };
         let seen: Vec<Vec<Arc<Lent>>> = seen.into_iter().zip(feeds).map(of_port).collect();
         let mut offers = vec![Offer::default(); instance.step.inputs.len()];
         let (mut made, mut heard) = (Vec::with_capacity(layers.len()), Heard::default());
         for layer in layers.clone().take_while(|_| !self.world.abandoned()) {
-            for ((feed, input, _), seen) in feeds.iter().zip(&seen) {
+            for (Link { feed, input, .. }, seen) in feeds.iter().zip(&seen) {
                 let count = self.members[feed.lane].instance.layer_count;
                 let (first, window) = (feed.window(&layers, count).start, feed.window(&(layer..layer + 1), count));
                 let layers = &seen[(window.start - first) as usize..(window.end - first) as usize];
@@ -146,23 +164,24 @@ impl Pass<'_> {
     }
 }
 
-/// Runs the layers of some steps, which include all whose streams they read. Each comes with whether it is new.
+/// Runs the layers of some steps, which include all whose streams they read.
 ///
 /// Returns what each said, in the order of its layers.
-pub(super) fn pass(world: &World, instances: &[Instance], steps: &[(usize, bool)]) -> Result<Vec<Vec<Said>>> {
-    let member = |&(step, first_time): &(usize, bool)| {
+pub(super) fn pass(world: &World, instances: &[Instance], steps: &[Turn]) -> Result<Vec<Vec<Said>>> {
+    let member = |&Turn { step, first_time }: &Turn| {
         let instance = &instances[step];
         let feed = |(input, from): (usize, &Option<Source>)| {
             let from = from.filter(|_| instance.step.stage.inputs[input].layers)?;
-            let (lane, [below, above]) = (steps.iter().position(|step| step.0 == from.step)?, instance.windows[input]);
-            Some((Feed { lane, below, above }, input, from.port))
+            let lane = steps.iter().position(|turn| turn.step == from.step)?;
+            let Window { below, above } = instance.windows[input];
+            Some(Link { feed: Feed { lane, below, above }, input, output: from.port })
         };
         Member { instance, feeds: instance.step.inputs.iter().enumerate().filter_map(feed).collect(), first_time }
     };
     let members: Vec<_> = steps.iter().map(member).collect();
     let lane = |Member { instance, feeds, first_time }: &Member| {
         let collects = *first_time && instance.step.stage.table.collect.is_some();
-        Lane::new(instance.layer_count, feeds.iter().map(|feed| feed.0).collect(), collects)
+        Lane::new(instance.layer_count, feeds.iter().map(|link| link.feed).collect(), collects)
     };
     let board = Board::new(members.iter().map(lane).collect(), world.pool.current_num_threads());
     let total = members.iter().map(|member| member.instance.layer_count).max().unwrap_or(0);

@@ -4,11 +4,32 @@ use std::collections::BTreeMap;
 
 use layerc_text::short;
 
-use super::{Block, Snapshot};
+use super::additions::{Common, common};
+use super::{Block, Line, Snapshot};
 
 /// How many lines one block's differences, and how many blocks, are shown.
 const SHOWN_LINES: usize = 6;
 const SHOWN_BLOCKS: usize = 12;
+/// How much of a value is shown, so that the old and the new one fit a line or two.
+const SHOWN_CHARS: usize = 100;
+/// No job has more blocks: one for each stage, and one for each of its few outputs. It bounds the work on a bad file.
+const MAX_BLOCKS: usize = 16 * crate::machine::MAX_STAGES;
+
+/// What a comparison found, as text.
+pub(crate) struct Comparison {
+    pub differences: Option<String>,
+    /// What the job records beyond the snapshot, and is no difference.
+    pub additions: Option<String>,
+}
+
+/// The largest change in one column of a table.
+#[derive(Clone, Copy)]
+struct Worst<'a> {
+    change: f64,
+    layer: usize,
+    old: &'a str,
+    new: &'a str,
+}
 
 /// How far figures may move, as a fraction. With none, they and the digests must be equal.
 #[derive(Clone, Copy)]
@@ -40,7 +61,11 @@ impl Tolerance {
 }
 
 fn clipped(text: &str) -> String {
-    if text.chars().count() > 100 { text.chars().take(100).chain(['…']).collect() } else { text.into() }
+    if text.chars().count() > SHOWN_CHARS {
+        text.chars().take(SHOWN_CHARS).chain(['…']).collect()
+    } else {
+        text.into()
+    }
 }
 
 fn moved(name: &str, old: &str, new: &str) -> String {
@@ -52,37 +77,23 @@ fn moved(name: &str, old: &str, new: &str) -> String {
     };
     // A long decision is shown from the entry in which it first differs.
     let same = old.bytes().zip(new.bytes()).take_while(|(old, new)| old == new).count();
-    let entry = old.match_indices(",\"").map(|(at, _)| at + 1).take_while(|at| *at < same && old.len() > 100).last();
+    let entry =
+        old.match_indices(",\"").map(|(at, _)| at + 1).take_while(|at| *at < same && old.len() > SHOWN_CHARS).last();
     let [old, new] = [old, new].map(|text| entry.map_or(clipped(text), |at| format!("…{}", clipped(&text[at..]))));
     format!("{name} was {old}, is {new}{by}")
 }
 
 fn compare_lines(old: &Block, new: &Block, tolerance: Tolerance) -> Vec<String> {
     let [old_lines, new_lines] =
-        [old, new].map(|block| block.lines.iter().map(|(key, value)| (key, value)).collect::<BTreeMap<_, _>>());
-    let gone = old.lines.iter().filter(|(key, _)| !new_lines.contains_key(key));
+        [old, new].map(|block| block.lines.iter().map(|line| (&line.key, &line.value)).collect::<BTreeMap<_, _>>());
+    let gone = old.lines.iter().filter(|line| !new_lines.contains_key(&line.key));
     let absent = |key: &str| if key.starts_with("set ") { "the default" } else { "absent" };
-    let line = |(key, _): &(String, String)| {
+    let line = |Line { key, .. }: &Line| {
         let [old, new] =
             [&old_lines, &new_lines].map(|lines| lines.get(key).map_or(absent(key), |value| value.as_str()));
         (!tolerance.allows(key, old, new)).then(|| moved(key.strip_prefix("set ").unwrap_or(key), old, new))
     };
     new.lines.iter().chain(gone).filter_map(line).collect()
-}
-
-/// The run of layers that a row stands for, and its cells.
-type Row = (String, String);
-
-/// The columns of a table, and the row of each layer.
-fn table(block: &Block) -> Option<(Vec<&str>, Vec<&Row>)> {
-    let ((_, columns), rows) =
-        block.lines.split_first().filter(|((key, columns), _)| key == "layers" && columns.parse::<f64>().is_err())?;
-    let mut layers = Vec::new();
-    for row in rows {
-        let last: usize = row.0.rsplit('-').next()?.parse().ok()?;
-        (layers.len()..crate::run::MAX_LAYERS as usize).contains(&last).then(|| layers.resize(last + 1, row))?;
-    }
-    Some((columns.split_whitespace().collect(), layers))
 }
 
 /// Such as `0-4, 7`.
@@ -92,18 +103,18 @@ fn ranges(layers: &[usize]) -> String {
     clipped(&layers.chunk_by(|a, b| a + 1 == *b).map(range).collect::<Vec<_>>().join(", "))
 }
 
-fn compare_layers(columns: &[&str], old: &[&Row], new: &[&Row], tolerance: Tolerance) -> Vec<String> {
+fn compare_layers(columns: &[&str], old: &[&Line], new: &[&Line], tolerance: Tolerance) -> Vec<String> {
     let mut layers = Vec::new();
-    let mut worst: Vec<Option<(f64, usize, &str, &str)>> = vec![None; columns.len()];
+    let mut worst: Vec<Option<Worst>> = vec![None; columns.len()];
     for (layer, (old, new)) in old.iter().zip(new).enumerate().filter(|(_, (old, new))| old != new) {
         // Digests of different runs cannot be compared, but where runs change, so does a measure or the layer count.
-        let same_run = old.0 == new.0;
-        let [old, new] = [old, new].map(|row| row.1.split_whitespace().chain(std::iter::repeat("absent")));
+        let same_run = old.key == new.key;
+        let [old, new] = [old, new].map(|row| row.value.split_whitespace().chain(std::iter::repeat("absent")));
         for ((name, worst), (old, new)) in columns.iter().zip(&mut worst).zip(old.zip(new)) {
             if (same_run || *name != "digest") && !tolerance.allows(name, old, new) {
                 layers.extend(Some(layer).filter(|layer| layers.last() != Some(layer)));
                 let change = change(name, old, new);
-                *worst = worst.filter(|worst| worst.0 >= change).or(Some((change, layer, old, new)));
+                *worst = worst.filter(|worst| worst.change >= change).or(Some(Worst { change, layer, old, new }));
             }
         }
     }
@@ -116,7 +127,7 @@ fn compare_layers(columns: &[&str], old: &[&Row], new: &[&Row], tolerance: Toler
         let measures = columns.iter().zip(worst).filter(|(name, _)| **name != "digest");
         let changes: Vec<_> = measures
             .filter_map(|(name, worst)| {
-                worst.map(|(_, layer, old, new)| format!("most in layer {layer}: {}", moved(name, old, new)))
+                worst.map(|Worst { layer, old, new, .. }| format!("most in layer {layer}: {}", moved(name, old, new)))
             })
             .collect();
         lines.extend(if changes.is_empty() {
@@ -128,25 +139,30 @@ fn compare_layers(columns: &[&str], old: &[&Row], new: &[&Row], tolerance: Toler
     lines
 }
 
-impl Snapshot {
-    fn block(&self, heading: &str) -> Option<&Block> {
-        let named = |heading: &str| self.0.iter().find(|block| block.heading == heading);
-        named(heading).map(|block| block.get("same as").and_then(named).unwrap_or(block))
-    }
-}
-
 /// The id of the stage that a block is about.
 fn stage_of(heading: &str) -> Option<&str> {
     heading.split_once(' ')?.1.split('.').next()
 }
 
-/// Describes the differences, if there are any. With a tolerance, settings must still be equal but digests need not.
-pub(crate) fn compare(old: &Snapshot, new: &Snapshot, tolerance_percent: Option<f64>) -> Option<String> {
-    let tolerance = Tolerance(tolerance_percent.map(|percent| percent / 100.0));
+/// Compares a stored snapshot with a job's. With a tolerance, settings must still be equal but digests need not.
+pub(crate) fn compare(old: &Snapshot, new: &Snapshot, tolerance_percent: Option<f64>) -> Comparison {
+    let Common { old, new, mut additions } = common(old, new, MAX_BLOCKS, tolerance_percent.is_some());
+    if additions.len() > SHOWN_LINES {
+        let more = additions.drain(SHOWN_LINES..).count();
+        additions.push(format!("and {more} more"));
+    }
+    Comparison {
+        differences: differences(&old, &new, Tolerance(tolerance_percent.map(|percent| percent / 100.0))),
+        additions: (!additions.is_empty()).then(|| additions.join(", ")),
+    }
+}
+
+/// Describes the differences, if there are any.
+fn differences(old: &Snapshot, new: &Snapshot, tolerance: Tolerance) -> Option<String> {
     let mut headings: Vec<&str> = new.0.iter().map(|block| block.heading.as_str()).collect();
     // A block that has gone keeps its place after the one before it.
     let mut place = 0;
-    for block in old.0.iter().take(16 * crate::machine::MAX_STAGES) {
+    for block in &old.0 {
         place = headings.iter().position(|heading| *heading == block.heading).unwrap_or_else(|| {
             headings.insert(place, &block.heading);
             place
@@ -155,9 +171,9 @@ pub(crate) fn compare(old: &Snapshot, new: &Snapshot, tolerance_percent: Option<
     headings.sort_by_key(|heading| stage_of(heading).is_none());
 
     let differences = |heading: &str| match (old.block(heading), new.block(heading)) {
-        (Some(old), Some(new)) => match (table(old), table(new)) {
-            (Some((columns, old)), Some((same, new))) if columns == same => {
-                compare_layers(&columns, &old, &new, tolerance)
+        (Some(old), Some(new)) => match (old.table(), new.table()) {
+            (Some(old), Some(new)) if old.columns == new.columns => {
+                compare_layers(&old.columns, &old.layers, &new.layers, tolerance)
             }
             _ => compare_lines(old, new, tolerance),
         },
@@ -188,6 +204,10 @@ pub(crate) fn compare(old: &Snapshot, new: &Snapshot, tolerance_percent: Option<
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    fn compare(old: &Snapshot, new: &Snapshot, tolerance_percent: Option<f64>) -> Option<String> {
+        super::compare(old, new, tolerance_percent).differences
+    }
 
     fn snapshot(rows: &str) -> Snapshot {
         let text = format!(

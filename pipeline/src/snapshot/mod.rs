@@ -1,11 +1,11 @@
 //! Turns a job into a summary that can be kept in version control, and two summaries into their differences.
 
-mod compare;
+mod additions;
+pub(crate) mod compare;
+mod table;
 mod write;
 
-pub(crate) use compare::compare;
-
-use crate::machine::library::Origin;
+use crate::machine::library::{MAX_DATA_MB, Origin};
 use crate::{Error, Result};
 
 /// The first line, before the format's version.
@@ -16,21 +16,49 @@ const FORMAT: u32 = 1;
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Block {
     heading: String,
-    lines: Vec<(String, String)>,
+    lines: Vec<Line>,
+    /// Whether it is about a stage that a preset put in the job. A block that was read from a file does not know.
+    is_stock: bool,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+struct Line {
+    key: String,
+    value: String,
+    /// Whether it is a setting that the user gave. A line that was read from a file does not know.
+    is_users: bool,
+}
+
+impl Line {
+    fn is_setting(&self) -> bool {
+        self.key.starts_with("set ")
+    }
+
+    fn is_warning(&self) -> bool {
+        self.key.starts_with("warnings ")
+    }
+
+    fn is_file(&self) -> bool {
+        self.key.starts_with("file ") || self.key.starts_with("folder ")
+    }
 }
 
 impl Block {
     fn new(heading: String) -> Block {
-        Block { heading, lines: Vec::new() }
+        Block { heading, ..Block::default() }
     }
 
     fn add(&mut self, key: impl AsRef<str>, value: impl AsRef<str>) {
+        self.add_as(false, key, value);
+    }
+
+    fn add_as(&mut self, is_users: bool, key: impl AsRef<str>, value: impl AsRef<str>) {
         let [key, value] = [key.as_ref(), value.as_ref()].map(layerc_text::one_line);
-        self.lines.push((key.trim().replace('=', "%3D"), value.trim().into()));
+        self.lines.push(Line { key: key.trim().replace('=', "%3D"), value: value.trim().into(), is_users });
     }
 
     fn get(&self, key: &str) -> Option<&str> {
-        self.lines.iter().find(|line| line.0 == key).map(|line| line.1.as_str())
+        self.lines.iter().find(|line| line.key == key).map(|line| line.value.as_str())
     }
 }
 
@@ -43,17 +71,23 @@ impl std::fmt::Display for Snapshot {
         writeln!(f, "{MAGIC}{FORMAT}")?;
         for block in &self.0 {
             writeln!(f, "\n[{}]", block.heading)?;
-            block.lines.iter().try_for_each(|(key, value)| writeln!(f, "{key} = {value}"))?;
+            block.lines.iter().try_for_each(|Line { key, value, .. }| writeln!(f, "{key} = {value}"))?;
         }
         Ok(())
     }
 }
 
 impl Snapshot {
+    /// The block with a heading, or the earlier one that it is the same as.
+    fn block(&self, heading: &str) -> Option<&Block> {
+        let named = |heading: &str| self.0.iter().find(|block| block.heading == heading);
+        named(heading).map(|block| block.get("same as").and_then(named).unwrap_or(block))
+    }
+
     /// Reads a snapshot file.
     pub fn read(file: &std::path::Path) -> Result<Snapshot> {
         let bytes = Origin::File(file.into())
-            .read(256)
+            .read(MAX_DATA_MB)
             .map_err(|cause| Error::new(format!("{cause}; write it with --update")))?;
         Snapshot::parse(&bytes).map_err(|cause| Error::io("read the snapshot", file, cause))
     }

@@ -6,18 +6,21 @@ use std::io::Read;
 use serde_json::{Map, Value};
 
 use super::{Block, Snapshot};
+use crate::folder::staging::Staging;
 use crate::graph::{Pipeline, Step};
 use crate::job::report::reported;
-use crate::job::staging::Staging;
 use crate::job::{Finished, watch};
 use crate::plugins::Registry;
-use crate::run::{Record, Said, warnings};
+use crate::run::record::{Record, Said, warnings};
 use crate::{Error, Job, Result};
+
+/// A measure below this is what arithmetic leaves of a zero.
+const NOISE: f64 = 1e-9;
 
 /// A measure with six digits, which is enough to read; the digest holds the rest.
 fn figure(value: &Value) -> String {
     match value.as_f64() {
-        Some(number) if number.fract() == 0.0 || number.abs() < 1e-9 => format!("{}", number.round() + 0.0),
+        Some(number) if number.fract() == 0.0 || number.abs() < NOISE => format!("{}", number.round() + 0.0),
         Some(number) => format!("{number:.5e}").parse().unwrap_or(number).to_string(),
         None => value.as_str().unwrap_or("none").into(),
     }
@@ -46,13 +49,13 @@ impl Contents {
 
 /// A stage's settings, decisions, warnings and files. Defaults are left out, so that a new parameter changes nothing.
 fn stage_block(step: &Step, record: &Record, registry: &Registry, staging: &Staging) -> Result<Block> {
-    let mut block = Block::new(format!("stage {}", step.id));
+    let mut block = Block { is_stock: step.is_stock, ..Block::new(format!("stage {}", step.id)) };
     if step.id != step.stage.name {
         block.add("stage", &step.stage.name);
     }
     let params = step.stage.params.iter().zip(&step.shown);
     for (param, shown) in params.filter(|(param, shown)| !shown.is_default(&step.stage, param, registry)) {
-        block.add(format!("set {}", param.name), &shown.ron);
+        block.add_as(shown.is_users, format!("set {}", param.name), &shown.ron);
     }
     reported(record, false).iter().for_each(|(key, value)| block.add(key, value.to_string()));
     let mut counts = BTreeMap::<String, usize>::new();
@@ -118,7 +121,7 @@ impl Job {
             for (watcher, record) in pipeline.steps.iter().zip(records).skip(finished.own_steps) {
                 let Some(from) = watcher.inputs[0].filter(|from| from.step == index) else { continue };
                 let (mut block, summary) = (
-                    Block::new(format!("output {}", pipeline.source_name(from))),
+                    Block { is_stock: step.is_stock, ..Block::new(format!("output {}", pipeline.source_name(from))) },
                     Value::from(reported(record, false)),
                 );
                 summary["whole"]
@@ -128,7 +131,8 @@ impl Job {
                     .for_each(|(name, value)| block.add(name, figure(value)));
                 summary["layers"].as_array().into_iter().for_each(|layers| add_layers(&mut block, layers));
                 if let Some(same) = blocks.iter().find(|earlier: &&Block| earlier.lines == block.lines) {
-                    block.lines = vec![("same as".into(), same.heading.clone())];
+                    block.lines.clear();
+                    block.add("same as", &same.heading);
                 }
                 blocks.push(block);
             }

@@ -67,7 +67,7 @@ fn paths_svg(paths: &Paths) -> Vec<u8> {
 fn json(value: &Value) -> Vec<u8> {
     let array = |array: &layerc_plugin_api::Array| {
         let number = |number: &f64| Json::raw(number.to_string());
-        match crate::numbers(array) {
+        match crate::measures::numbers(array) {
             Some(numbers) if array.width() == 1 => numbers.iter().map(number).collect(),
             Some(numbers) => {
                 numbers.chunks(array.width()).map(|row| row.iter().map(number).collect::<Json>()).collect()

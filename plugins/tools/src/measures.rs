@@ -1,10 +1,23 @@
 //! Turns a value of any type into a few figures that a person can judge, and a digest of the rest.
 
 use layerc_planar::{Point, distance, edges};
-use layerc_plugin_api::{Data, Mask, Mesh, Moves, Paths, Plan, Region, Result, Screen, Section, Value};
+use layerc_plugin_api::{Array, Data, Mask, Mesh, Moves, Paths, Plan, Region, Result, Row, Screen, Section, Value};
 
 /// Named figures. Every value of one stock type gives the same names.
 pub(crate) type Measures = Vec<(String, f64)>;
+
+/// An array's numbers, or nothing for text.
+pub(crate) fn numbers(array: &Array) -> Option<Vec<f64>> {
+    fn of<T: Row>(array: &Array, widen: fn(T) -> f64) -> Option<Vec<f64>> {
+        Some(array.elements()?.iter().copied().map(widen).collect())
+    }
+    (of(array, |number: f64| number).or_else(|| of::<f32>(array, f64::from)))
+        .or_else(|| of::<u8>(array, f64::from))
+        .or_else(|| of::<u16>(array, f64::from))
+        .or_else(|| of::<u32>(array, f64::from))
+        .or_else(|| of::<i32>(array, f64::from))
+        .or_else(|| of(array, |number: u64| number as f64))
+}
 
 fn named<const N: usize>(figures: [(&str, f64); N]) -> Measures {
     figures.into_iter().map(|(name, figure)| (name.into(), figure)).collect()
@@ -85,7 +98,7 @@ pub(crate) fn measure(type_name: &str, value: &Value, header: &Value) -> Result<
         Moves::TYPE_NAME => [paths(&Paths::from_value(value)?), beam(&Moves::from_value(value)?)].concat(),
         Mask::TYPE_NAME => mask(&Mask::from_value(value)?, &Screen::from_value(header)?),
         _ => {
-            let sum = |(name, array)| Some((format!("sum_of_{name}"), crate::numbers(array)?.iter().sum()));
+            let sum = |(name, array)| Some((format!("sum_of_{name}"), numbers(array)?.iter().sum()));
             value.arrays().filter_map(sum).collect()
         }
     })

@@ -12,7 +12,7 @@ const FEW_FILES: usize = 32;
 pub(super) fn swap_folder(folder: &Path, new: &Path, previous: &BTreeSet<String>, work: &str) -> bool {
     let swapped = || {
         let folder = folder.canonicalize().ok()?;
-        let many = previous.len().max(super::staging::files_under(new).len()) > FEW_FILES;
+        let many = previous.len().max(super::files::files_under(new).len()) > FEW_FILES;
         let in_use = std::env::current_dir().ok()?.starts_with(&folder);
         (many && !in_use && only_job(&folder, "", previous, work)?).then_some(())?;
         let beside = tempfile::Builder::new().prefix(work).tempdir_in(folder.parent()?).ok()?;

@@ -4,8 +4,9 @@ use std::path::Path;
 
 use serde_json::{Map, Value};
 
-use super::report::{REPORT, read_report};
-use super::staging::{Staging, is_inside};
+use super::files::is_inside;
+use super::listing::{REPORT, read_report};
+use super::staging::Staging;
 use crate::{Error, Result};
 
 fn digest(path: &Path) -> Option<String> {
@@ -13,12 +14,12 @@ fn digest(path: &Path) -> Option<String> {
 }
 
 /// The digest of each file of a job, for its report.
-pub(super) fn digests(staging: &Staging) -> Map<String, Value> {
+pub(crate) fn digests(staging: &Staging) -> Map<String, Value> {
     staging.files().into_iter().filter_map(|file| Some((file.clone(), digest(&staging.path(&file))?.into()))).collect()
 }
 
 /// Refuses a folder in which a job of this task would replace something that the user could not get back.
-pub(super) fn protect(folder: &Path, task: Option<&str>) -> Result<()> {
+pub(crate) fn protect(folder: &Path, task: Option<&str>) -> Result<()> {
     let Some(report) = read_report(&folder.join(REPORT)) else { return Ok(()) };
     if report["task"] == "fit" && task != Some("fit") {
         return Err(Error::io("write to", folder, "it holds a fitted material; use another -o"));

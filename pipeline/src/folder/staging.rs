@@ -9,12 +9,11 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
-use super::report::{REPORT, listed_files};
-use crate::run::lock;
+use super::files::{WORK, files_under, is_inside};
+use super::listing::{REPORT, listed_files};
+use crate::sync::lock;
 use crate::{Error, Result, Warning};
 
-/// The folder, inside the job's, for files on their way in and out.
-const WORK: &str = ".layerc-work";
 /// While it exists the files are being exchanged. It lists the new ones.
 const JOURNAL: &str = "journal.json";
 
@@ -31,14 +30,6 @@ pub(crate) struct Staging {
     _temporary: Option<tempfile::TempDir>,
 }
 
-/// Whether a path stays inside the job's folder on every system.
-pub(crate) fn is_inside(path: &str) -> bool {
-    let part = |part: &str| {
-        !["", ".", "..", WORK].contains(&part) && !part.contains(|c: char| c.is_control() || "\\:".contains(c))
-    };
-    path.split('/').all(part)
-}
-
 fn exists(path: &Path) -> bool {
     path.symlink_metadata().is_ok()
 }
@@ -48,32 +39,6 @@ fn move_file(from: &Path, to: &Path) -> io::Result<()> {
         fs::create_dir_all(to.parent().unwrap_or(to))?;
         fs::rename(from, to)
     })
-}
-
-/// Every file under a folder, by its path from there.
-pub(crate) fn files_under(folder: &Path) -> Vec<PathBuf> {
-    let entries = fs::read_dir(folder).into_iter().flatten().flatten();
-    let paths = entries.flat_map(|entry| match entry.file_type().is_ok_and(|kind| kind.is_dir()) {
-        true => files_under(&entry.path()).into_iter().map(|path| Path::new(&entry.file_name()).join(path)).collect(),
-        false => vec![entry.file_name().into()],
-    });
-    paths.collect::<BTreeSet<_>>().into_iter().collect()
-}
-
-/// Writes a single file so that it is either whole or as it was.
-pub(crate) fn replace_file(path: &Path, bytes: &[u8]) -> Result<()> {
-    let folder = path.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."));
-    let write = || {
-        // A device or a link is written through, since replacing it would destroy it.
-        if path.symlink_metadata().is_ok_and(|about| !about.is_file()) {
-            return fs::write(path, bytes);
-        }
-        fs::create_dir_all(folder)?;
-        let mut file = tempfile::Builder::new().make_in(folder, |path| File::create_new(path))?;
-        io::Write::write_all(&mut file, bytes)?;
-        file.persist(path).map(drop).map_err(|error| error.error)
-    };
-    write().map_err(|cause| Error::io("write", path, cause))
 }
 
 impl Staging {
@@ -272,11 +237,5 @@ mod tests {
         first.commit().unwrap();
         assert_eq!(files_under(folder.path()), [PathBuf::from("a")]);
         Staging::new(folder.path()).unwrap();
-    }
-
-    #[test]
-    fn paths_cannot_leave_the_folder() {
-        assert!(is_inside("frames/..a.png"));
-        assert!(!["../a", "/a", "a//b", "a\\b", "c:a", "", ".layerc-work/lock"].into_iter().any(is_inside));
     }
 }
