@@ -3,6 +3,7 @@
 #[cfg(unix)]
 mod abi;
 mod build;
+mod compat;
 mod dmd;
 mod grbl;
 mod import;
