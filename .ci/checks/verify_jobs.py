@@ -2,11 +2,13 @@
 
 Presets that differ only in their size share the corpus's parts among them, and dmd-stack, which is slow to compile, gets
 the small ones. With --all, each gets every part. Other arguments choose groups: defaults, faults, foreign.
+mslicer's job is verified too if MSLICER names its command.
 """
 
 import io
 import json
 import math
+import os
 import re
 import struct
 import sys
@@ -18,10 +20,17 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import trimesh
 from common import SHARED, Model, Tally, corpus, layerc, run, tool
 from PIL import Image, ImageOps
+from scipy.optimize import minimize
+from scipy.spatial.transform import Rotation
 
 PARTS = SHARED / "corpus" / "parts"
+UNITS_MM = {"um": 0.001, "mm": 1, "cm": 10, "in": 25.4, "m": 1000}
+# So many random turns leave no turn more than about 15° from one, and the best of them are refined.
+TURNS_TRIED, TURNS_REFINED = 4000, 12
 Result = tuple[bool, str]
 Check = Callable[[Path], Result]
 
@@ -47,15 +56,33 @@ def passes(what: str, verdict: Any) -> Result:
     return True, f"{what}: RMS {verdict['deviation']['rms_mm']:.4f} mm"
 
 
+def largest_fit(model: Model, machine: str) -> float:
+    """The largest factor at which the model fits the machine's build volume at any turn, found without layerc."""
+    stated = re.search(r"build_volume_mm: \(([^)]*)\)", layerc("machines", machine).stdout)
+    if not stated:
+        return math.inf
+    room_mm = np.array([float(side) for side in stated[1].split(",")])
+    flags = dict(zip(model.flags[::2], model.flags[1::2]))
+    scale = UNITS_MM[flags.get("--unit", "mm")] * float(flags.get("--scale", 1))
+    mesh: Any = trimesh.load(model.path, force="mesh")
+    hull_mm = scale * mesh.convex_hull.vertices
+
+    def overflow(turn: Any) -> float:
+        return float(max(np.ptp(Rotation.from_rotvec(turn).apply(hull_mm), axis=0) / room_mm))
+
+    starts = sorted(Rotation.random(TURNS_TRIED, 1).as_rotvec(), key=overflow)[:TURNS_REFINED]
+    return 1 / min(float(minimize(overflow, start, method="Nelder-Mead").fun) for start in starts)
+
+
 def default_job(model: Model, machine: str, folder: Path) -> Result:
-    """A job with every default passes, if the part fits."""
-    what, compiled = (
-        f"{model.path.name} on {machine}",
-        layerc("compile", model.path, "-m", machine, "-o", folder, *model.flags),
-    )
-    if compiled.returncode != 0:
-        return compiled.returncode == 2 and "--scale" in compiled.stderr, f"{what}: {compiled.stderr.strip()}"
-    return passes(what, verify(folder))
+    """A job with every default passes. A refusal is a fault, unless the part is too large at every turn."""
+    what = f"{model.path.name} on {machine}"
+    compiled = layerc("compile", model.path, "-m", machine, "-o", folder, *model.flags)
+    if compiled.returncode == 0:
+        return passes(what, verify(folder))
+    factor = largest_fit(model, machine)
+    is_right = factor < 1 and compiled.returncode == 2 and "no orientation fits" in compiled.stderr
+    return is_right, f"{what} is refused, and fits at {factor:.3f} times its size: {compiled.stderr.strip()}"
 
 
 def default_film(name: str, machine: str, folder: Path) -> Result:
@@ -185,6 +212,14 @@ def prusaslicer(part: str, options: str, folder: Path) -> Result:
     return holds, what
 
 
+def mslicer(folder: Path) -> Result:
+    """mslicer's job passes."""
+    tool("make_models.py", folder, "case")
+    model, job = folder / "case.stl", folder / "case.goo"
+    run(os.environ["MSLICER"], "--platform-size", "218.88,122.88,260", "--mesh", model, job)
+    return passes("mslicer's case", verify(job, "--model", model, "-m", "elegoo-saturn-3-ultra"))
+
+
 def other_model(_: Path) -> Result:
     """A job of PrusaSlicer 2.7 is read to its end, and is not taken for a nut."""
     verdict = verify(SHARED / "corpus/jobs/prusaslicer-2.7.sl1s", "--model", PARTS / "nut.stl", "-m", "prusa-sl1s")
@@ -199,6 +234,10 @@ def foreign() -> Iterator[Check]:
     yield partial(prusaslicer, "xyz-cube.stl", "--center 40,30 --rotate 90 --elefant-foot-compensation 0.2")
     yield partial(prusaslicer, "nut.stl", "--center 64,40.5 --supports-enable --pad-enable")
     yield other_model
+    if "MSLICER" in os.environ:
+        yield mslicer
+    else:
+        print("not run: mslicer's job, since MSLICER does not name its command `slicer`", flush=True)
 
 
 def in_a_folder(check: Check) -> Result:
