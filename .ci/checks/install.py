@@ -20,7 +20,7 @@ JOBS = {
     "dmd-film-gaussian": "film.stl",
 }
 TEMPLATES = {"rust": "--plugin-path target/release", "c": "--plugin-path .", "python": "--plugin-path ."}
-DOCS = ["machine-files.md", "plugins.md", "snapshots.md"]
+DOCS = ["machine-files.md", "plugins.md", "snapshots.md", *(f"tutorials/{name}.md" for name in ("machine", "stage", "snapshot"))]
 
 tally = Tally()
 
