@@ -54,5 +54,9 @@ with tempfile.TemporaryDirectory() as name:
         tally.expect(done.returncode == 2 and named, done.stderr.strip())
         done = layerc("plugin", "check", scratch / "scripts" / "stage.py")
         tally.expect(done.returncode == 1 and message in done.stdout, f"plugin check finds `{message}` {done.stderr}")
+    for script, status in (("raise KeyError('masks')", 0), ("raise TypeError('no: KeyError: here')", 1)):
+        (scratch / "scripts" / "stage.py").write_text(f"def layer(arrays, context):\n    {script}", encoding="utf-8")
+        done = layerc("plugin", "check", scratch / "scripts" / "stage.py")
+        tally.expect(done.returncode == status, f"plugin check exits with {status} for `{script}`")
     os.chdir(ROOT)
 tally.finish()

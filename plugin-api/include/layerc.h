@@ -125,7 +125,7 @@ typedef struct LayercHost LayercHost;
 // Parameter kind: the name of a file on the plugin path. Its full path arrives as `LAYERC_UTF8`.
 #define LAYERC_PARAM_SCRIPT 7
 
-// Message level: why the call fails.
+// Message level: why the call fails. With the code `layerc.fault`, the stage is to blame and not its input.
 #define LAYERC_ERROR 1
 
 // Message level: goes to the terminal and the report.

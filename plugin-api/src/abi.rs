@@ -174,7 +174,7 @@ pub struct LayercParam {
     pub max: f64,
 }
 
-/// Message level: why the call fails.
+/// Message level: why the call fails. With the code `layerc.fault`, the stage is to blame and not its input.
 pub const LAYERC_ERROR: u32 = 1;
 /// Message level: goes to the terminal and the report.
 pub const LAYERC_WARNING: u32 = 2;

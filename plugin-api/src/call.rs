@@ -2,11 +2,12 @@
 
 #![allow(unsafe_code)]
 
-use std::ffi::{CStr, CString};
+use std::ffi::CStr;
 use std::io::Write;
 use std::path::PathBuf;
 
 use crate::abi::{self, LayercCall, LayercHost, LayercMessage, LayercValue};
+use crate::link::{Link, c_text};
 use crate::{Array, Data, Json, Message, OutputFile, Result, Threads, Value};
 
 crate::data! {
@@ -23,34 +24,25 @@ crate::data! {
     }
 }
 
-/// Text for the ABI, which cannot hold a zero byte.
-pub(crate) fn c_text(text: &str) -> CString {
-    CString::new(text).or_else(|_| CString::new(text.replace('\0', "\u{fffd}"))).unwrap_or_default()
-}
-
 /// One call from the host: the way to inputs, outputs, files, threads and the report.
 pub struct Call {
-    /// The host's own pointer, which may lead to more than a `LayercCall`. Valid while `self` lives.
-    raw: *const LayercCall,
+    link: Link,
 }
-
-// SAFETY: the host's functions may be called on any thread while the call lasts.
-unsafe impl Sync for Call {}
 
 impl Call {
     /// # Safety
     /// `raw` must come from a host and outlive the result.
     pub(crate) unsafe fn new(raw: *const LayercCall) -> Call {
-        Call { raw }
+        // SAFETY: the caller's promise.
+        Call { link: unsafe { Link::new(raw) } }
     }
 
-    pub(crate) fn raw(&self) -> *const LayercCall {
-        self.raw
+    fn raw(&self) -> *const LayercCall {
+        self.link.raw()
     }
 
-    pub(crate) fn host(&self) -> &'static LayercHost {
-        // SAFETY: the call is valid, and its host table lasts as long as the process.
-        unsafe { &*(*self.raw).host }
+    fn host(&self) -> &'static LayercHost {
+        self.link.host()
     }
 
     /// Keeps the arrays of a value that the host lent.
@@ -72,7 +64,7 @@ impl Call {
 
     fn read<D: Data>(&self, port: &str, layer: i64) -> Result<Option<D>> {
         // SAFETY: the call is valid, and so is the text until the statement ends.
-        let lent = unsafe { (self.host().input)(self.raw, c_text(port).as_ptr(), layer) };
+        let lent = unsafe { (self.host().input)(self.raw(), c_text(port).as_ptr(), layer) };
         if lent.is_null() {
             return Ok(None);
         }
@@ -83,20 +75,20 @@ impl Call {
 
     pub(crate) fn params(&self) -> Result<Value> {
         // SAFETY: the call lends its parameters.
-        unsafe { self.retain((*self.raw).params) }
+        unsafe { self.retain((*self.raw()).params) }
     }
 
     /// The job's name and input files.
     pub fn job(&self) -> Result<Job> {
         // SAFETY: the call lends its job.
-        Job::from_value(&unsafe { self.retain((*self.raw).job) }?)
+        Job::from_value(&unsafe { self.retain((*self.raw()).job) }?)
     }
 
     /// The name of the type that reaches an input, or `None` if nothing is connected to it.
     pub fn input_type(&self, port: &str) -> Option<String> {
         // SAFETY: the call is valid, and the host returns null or a text.
         unsafe {
-            let name = (self.host().input_type)(self.raw, c_text(port).as_ptr());
+            let name = (self.host().input_type)(self.raw(), c_text(port).as_ptr());
             (!name.is_null()).then(|| CStr::from_ptr(name).to_string_lossy().into_owned())
         }
     }
@@ -138,10 +130,10 @@ impl Call {
         let port = c_text(port);
         // SAFETY: the call and the texts are valid, and the host takes over each array.
         unsafe {
-            (self.host().emit)(self.raw, port.as_ptr(), std::ptr::null());
+            (self.host().emit)(self.raw(), port.as_ptr(), std::ptr::null());
             for (name, array) in data.into_value().arrays() {
                 let name = c_text(name);
-                (self.host().emit)(self.raw, port.as_ptr(), &array.clone().give(name.as_ptr()));
+                (self.host().emit)(self.raw(), port.as_ptr(), &array.clone().give(name.as_ptr()));
             }
         }
     }
@@ -154,25 +146,25 @@ impl Call {
     /// How many layers the stage works on.
     pub fn layer_count(&self) -> usize {
         // SAFETY: the call is valid.
-        unsafe { (self.host().layer_count)(self.raw) as usize }
+        unsafe { (self.host().layer_count)(self.raw()) as usize }
     }
 
     /// In `begin`: sets how many layers the stage works on, if not as many as its first stream input has.
     pub fn set_layer_count(&self, count: usize) {
         // SAFETY: the call is valid.
-        unsafe { (self.host().set_layer_count)(self.raw, count.try_into().unwrap_or(u32::MAX)) }
+        unsafe { (self.host().set_layer_count)(self.raw(), count.try_into().unwrap_or(u32::MAX)) }
     }
 
     /// In `begin`: asks that each layer also see so many layers of an input below and above it.
     pub fn set_window(&self, port: &str, below: usize, above: usize) {
         let [below, above] = [below, above].map(|count| count.try_into().unwrap_or(u32::MAX));
         // SAFETY: the call is valid, and so is the text until the statement ends.
-        unsafe { (self.host().set_window)(self.raw, c_text(port).as_ptr(), below, above) }
+        unsafe { (self.host().set_window)(self.raw(), c_text(port).as_ptr(), below, above) }
     }
 
     /// The host's threads, for work on whole values.
     pub fn threads(&self) -> Threads<'_> {
-        Threads::of(self)
+        Threads::of(&self.link)
     }
 
     /// Tells the user something.
@@ -187,7 +179,7 @@ impl Call {
             place_mm: message.place_mm.as_ref().map_or(std::ptr::null(), |place| place.as_ptr()),
         };
         // SAFETY: the call is valid, and all that `raw` points to outlives this statement.
-        unsafe { (self.host().say)(self.raw, &raw) }
+        unsafe { (self.host().say)(self.raw(), &raw) }
     }
 
     /// Gives a warning that has no layer or place.
@@ -197,7 +189,7 @@ impl Call {
 
     fn report_in(&self, scope: u32, key: &str, value: Json) {
         // SAFETY: the call is valid, and so are the texts until the statement ends.
-        unsafe { (self.host().report)(self.raw, scope, c_text(key).as_ptr(), c_text(&value.to_string()).as_ptr()) }
+        unsafe { (self.host().report)(self.raw(), scope, c_text(key).as_ptr(), c_text(&value.to_string()).as_ptr()) }
     }
 
     /// Outside `layer`: records a decision in the stage's entry of the report.
@@ -214,7 +206,7 @@ impl Call {
 
     /// Outside `layer`: creates a file of the job. `path` is relative to its folder, with `/` between the parts.
     pub fn create_file(&self, path: &str) -> Result<OutputFile> {
-        OutputFile::create(self, path)
+        OutputFile::create(&self.link, path)
     }
 
     /// Outside `layer`: writes a whole file of the job.

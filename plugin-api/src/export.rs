@@ -8,9 +8,9 @@ use std::ptr::null;
 use std::sync::{Mutex, PoisonError};
 
 use crate::abi::*;
-use crate::call::c_text;
-use crate::private::{FieldSpec, ParamSpec, TypeSpec};
-use crate::{Call, Collect, Message, Params, PerLayer, Port, Result, Rule, Stage, Whole};
+use crate::link::c_text;
+use crate::private::{FAULT_CODE, FieldSpec, ParamSpec, TypeSpec};
+use crate::{Call, Collect, Fault, Message, Params, PerLayer, Port, Result, Rule, Stage, Whole};
 
 /// Runs one of a stage's functions, turning an error or a panic into a message and a status.
 ///
@@ -19,15 +19,15 @@ use crate::{Call, Collect, Message, Params, PerLayer, Port, Result, Rule, Stage,
 unsafe fn guarded(raw: *const LayercCall, work: impl FnOnce(&Call) -> Result<i32>) -> i32 {
     // SAFETY: the caller's promise; `call` ends with this function.
     let call = unsafe { Call::new(raw) };
-    let reason = match catch_unwind(AssertUnwindSafe(|| work(&call))) {
+    let (code, reason) = match catch_unwind(AssertUnwindSafe(|| work(&call))) {
         Ok(Ok(status)) => return status,
-        Ok(Err(error)) => error.to_string(),
+        Ok(Err(error)) => (if error.is::<Fault>() { FAULT_CODE } else { "" }, error.to_string()),
         Err(panic) => {
             let text = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
-            format!("panicked: {}", text.unwrap_or("no reason given"))
+            (FAULT_CODE, format!("panicked: {}", text.unwrap_or("no reason given")))
         }
     };
-    call.say(Message::new(LAYERC_ERROR, "", reason));
+    call.say(Message::new(LAYERC_ERROR, code, reason));
     LAYERC_FAILED
 }
 

@@ -4,9 +4,9 @@
 
 use std::io::{self, Seek, SeekFrom, Write};
 
+use crate::Result;
 use crate::abi::{self, LayercFile, LayercHost};
-use crate::call::c_text;
-use crate::{Call, Result};
+use crate::link::{Link, c_text};
 
 const BUFFER_BYTES: usize = 1 << 18;
 
@@ -25,7 +25,7 @@ pub struct OutputFile {
 unsafe impl Send for OutputFile {}
 
 impl OutputFile {
-    pub(crate) fn create(call: &Call, path: &str) -> Result<OutputFile> {
+    pub(crate) fn create(call: &Link, path: &str) -> Result<OutputFile> {
         let host = call.host();
         // SAFETY: the call is valid, and so is the text until the statement ends.
         let handle = unsafe { (host.create_file)(call.raw(), c_text(path).as_ptr()) };

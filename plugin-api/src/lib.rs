@@ -48,6 +48,7 @@ mod data;
 mod export;
 mod file;
 mod json;
+mod link;
 mod message;
 mod params;
 mod sources;
@@ -60,7 +61,7 @@ pub use call::{Call, Job};
 pub use data::{Data, Field, Rule, Value};
 pub use file::OutputFile;
 pub use json::Json;
-pub use message::Message;
+pub use message::{Fault, Message};
 pub use params::{InputFile, Param, Params, Script};
 pub use stage::{Collect, PerLayer, Port, Stage, Whole};
 pub use threads::Threads;
@@ -71,6 +72,7 @@ pub use types::*;
 pub mod private {
     pub use crate::data::{FieldSpec, TypeSpec};
     pub use crate::export::{Export, Exported};
+    pub use crate::message::FAULT_CODE;
     pub use crate::params::{Mark, ParamSpec};
     pub use crate::sources::SOURCES;
 }

@@ -2,6 +2,30 @@
 
 use crate::abi;
 
+/// The code of an error that is a [`Fault`].
+pub const FAULT_CODE: &str = "layerc.fault";
+
+/// An [`Error`](crate::Error) that is the stage's own doing, as a panic is. Any other error refuses the stage's input.
+///
+/// Both fail a job, but only a fault fails `layerc plugin check`.
+#[derive(Debug)]
+pub struct Fault(String);
+
+impl Fault {
+    /// A fault with this text.
+    pub fn new(text: impl Into<String>) -> Fault {
+        Fault(text.into())
+    }
+}
+
+impl std::fmt::Display for Fault {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+impl std::error::Error for Fault {}
+
 /// A warning or a result, with the layer and the place that it is about. Send it with [`Call::say`](crate::Call::say).
 #[derive(Clone, Debug, PartialEq)]
 #[must_use]

@@ -17,6 +17,7 @@ pub const SOURCES: &[(&str, &str)] = files![
     "src/file.rs",
     "src/json.rs",
     "src/lib.rs",
+    "src/link.rs",
     "src/message.rs",
     "src/params.rs",
     "src/sources.rs",

@@ -7,12 +7,13 @@ use std::ffi::c_void;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::{Mutex, PoisonError};
 
-use crate::{Call, Result};
+use crate::Result;
+use crate::link::Link;
 
 /// The host's threads. Split work into pieces of a fixed size, so that results cannot depend on their number.
 #[derive(Clone, Copy)]
 pub struct Threads<'a> {
-    call: Option<&'a Call>,
+    call: Option<&'a Link>,
 }
 
 struct Loop<'a> {
@@ -32,7 +33,7 @@ impl<'a> Threads<'a> {
     /// Only the caller's thread, for tests and for work without a host.
     pub const SERIAL: Threads<'static> = Threads { call: None };
 
-    pub(crate) fn of(call: &'a Call) -> Threads<'a> {
+    pub(crate) fn of(call: &'a Link) -> Threads<'a> {
         Threads { call: Some(call) }
     }
 

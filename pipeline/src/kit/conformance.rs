@@ -77,13 +77,6 @@ pub(crate) fn check(
     Ok(())
 }
 
-/// A script refuses samples that are not for it with a `KeyError` or a `ValueError`. Anything else is its own fault.
-fn is_broken_script(stage: &StageInfo, error: &Error) -> bool {
-    let text = error.to_string();
-    ["script", "script-layers"].contains(&stage.name.as_str())
-        && ![": KeyError: ", ": ValueError: "].iter().any(|kind| text.contains(kind))
-}
-
 impl Checker<'_> {
     fn sample(&self, port: &PortInfo) -> Option<&Sample> {
         let fits = |sample: &&Sample| {
@@ -200,9 +193,7 @@ impl Checker<'_> {
             }
             Ok(_) => findings
                 .push(("behaviour", Finding::NotRun("it has nothing to do with these parameters; try --set".into()))),
-            Err(error) if error.is_fault() || is_broken_script(stage, &error) => {
-                findings.push((FIRST, Finding::Failed(error.to_string())))
-            }
+            Err(error) if error.is_fault() => findings.push((FIRST, Finding::Failed(error.to_string()))),
             Err(error) => findings.push(("behaviour", Finding::NotRun(error.to_string()))),
         }
         findings.into_iter().for_each(|(test, finding)| (self.found)(&format!("{}: {test}", stage.name), finding));

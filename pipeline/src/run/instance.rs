@@ -9,6 +9,7 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use layerc_plugin_api::abi::*;
+use layerc_plugin_api::private::FAULT_CODE;
 use layerc_plugin_api::{Data, Plan, Value};
 
 use super::lent::Lent;
@@ -124,7 +125,9 @@ impl<'a> Instance<'a> {
         });
         let failed = (status != LAYERC_OK).then(|| "it failed without giving a reason".to_owned());
         let file_fault = if matches!(phase, Phase::Layer(_)) { None } else { lock(&self.file_fault).clone() };
-        let refused = outcome.fault.is_none() && reason.as_ref().is_some_and(|reason| !reason.starts_with("panicked"));
+        let owns_up =
+            |said: &Said| matches!(said, Said::Message { level: LAYERC_ERROR, note } if note.code == FAULT_CODE);
+        let refused = outcome.fault.is_none() && reason.is_some() && !outcome.said.iter().any(owns_up);
         let cause = outcome.fault.take().or(file_fault).or(reason).or(failed);
         match cause.or_else(|| self.check_outputs(phase, &mut outcome.outputs).err()) {
             None => Ok(outcome),

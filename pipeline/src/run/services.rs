@@ -9,6 +9,7 @@ use std::ptr::{null, null_mut};
 use std::sync::{Arc, Mutex};
 
 use layerc_plugin_api::abi::*;
+use layerc_plugin_api::private::FAULT_CODE;
 use layerc_plugin_api::{Array, Value};
 use rayon::prelude::*;
 
@@ -22,6 +23,9 @@ use crate::sync::lock;
 
 /// A parallel loop is cut into at least so many pieces, which keeps all threads busy when its items are uneven.
 const LOOP_PIECES: usize = 1024;
+
+/// How a plugin that was built with the API crate of 0.1 marks a panic, in place of a code. That crate cannot change.
+const PANIC_OF_0_1: &str = "panicked: ";
 
 /// Which of a stage's functions is running.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -278,11 +282,14 @@ unsafe extern "C" fn say(call: *const LayercCall, message: *const LayercMessage)
             if !(LAYERC_ERROR..=LAYERC_DIFFERENCE).contains(&message.level) {
                 return Err(format!("its message has the unknown level {}", message.level));
             }
-            let code =
-                text(message.code).filter(|code| !code.is_empty()).unwrap_or(context.callee.step.stage.name.clone());
+            let words = text(message.text).unwrap_or_default();
+            let code = text(message.code).filter(|code| !code.is_empty()).unwrap_or_else(|| {
+                let is_panic = message.level == LAYERC_ERROR && words.starts_with(PANIC_OF_0_1);
+                if is_panic { FAULT_CODE.into() } else { context.callee.step.stage.name.clone() }
+            });
             let note = Warning {
                 code,
-                message: text(message.text).unwrap_or_default(),
+                message: words,
                 stage: Some(context.callee.step.id.clone()),
                 layer: usize::try_from(message.layer).ok(),
                 place_mm: message.place_mm.cast::<[f64; 3]>().as_ref().copied(),

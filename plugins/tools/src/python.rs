@@ -8,8 +8,13 @@ use std::process::{Child, ChildStdin, Command, Stdio};
 use std::sync::mpsc::{Receiver, RecvTimeoutError, channel};
 use std::time::Duration;
 
-use layerc_plugin_api::{Array, Element, Result, Threads, Value, bail};
+use layerc_plugin_api::{Array, Element, Fault, Result, Threads, Value, bail};
 use serde_json::json;
+
+/// How often a wait for the script looks whether the job was cancelled: too soon for a person to notice.
+const CANCEL_POLL: Duration = Duration::from_millis(100);
+/// How often it looks for the exit status, which follows the closing of the pipe at once.
+const EXIT_POLL: Duration = Duration::from_millis(5);
 
 type Parts = Vec<Vec<u8>>;
 
@@ -49,7 +54,7 @@ impl Python {
         let mut command = Command::new(&python);
         command.args(["-B", "-c", include_str!("runner.py")]).arg(script).env("PYTHONHASHSEED", "0");
         let mut child = (command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn()).map_err(|error| {
-            format!("cannot start {}: {error}; set LAYERC_PYTHON to a Python with NumPy", python.display())
+            Fault::new(format!("cannot start {}: {error}; set LAYERC_PYTHON to a Python with NumPy", python.display()))
         })?;
         let (Some(requests), Some(stdout)) = (child.stdin.take(), child.stdout.take()) else {
             bail!("no pipe to Python")
@@ -84,26 +89,33 @@ impl Python {
     fn receive(&mut self, threads: Threads) -> Result<Reply> {
         let parts = loop {
             threads.checkpoint()?;
-            match self.replies.recv_timeout(Duration::from_millis(100)) {
+            match self.replies.recv_timeout(CANCEL_POLL) {
                 Ok(parts) => break parts,
                 Err(RecvTimeoutError::Timeout) => {}
                 Err(RecvTimeoutError::Disconnected) => match self.child.try_wait()? {
-                    Some(status) => bail!("the script's process ended without an answer ({status})"),
-                    None => std::thread::sleep(Duration::from_millis(5)),
+                    Some(status) => {
+                        return Err(
+                            Fault::new(format!("the script's process ended without an answer ({status})")).into()
+                        );
+                    }
+                    None => std::thread::sleep(EXIT_POLL),
                 },
             }
         };
         let (about, arrays) = parts.split_first().ok_or("the script sent an empty answer")?;
         let mut about: serde_json::Value = serde_json::from_slice(about)?;
         if let Some(error) = about["error"].as_str() {
-            bail!("{error}");
+            return Err(if about["refuses"] == true { error.into() } else { Fault::new(error).into() });
         }
         let mut value = Value::default();
         let shapes: Vec<(String, String, usize)> = serde_json::from_value(about["arrays"].take())?;
         for ((name, element, width), bytes) in shapes.into_iter().zip(arrays) {
             let element = (1..).map_while(Element::from_code).find(|known| known.name() == element);
             let array = element.and_then(|element| Array::from_bytes(element, width, bytes));
-            value.insert(&name, array.ok_or(format!("the script's array `{name}` has no usable shape"))?);
+            value.insert(
+                &name,
+                array.ok_or_else(|| Fault::new(format!("the script's array `{name}` has no usable shape")))?,
+            );
         }
         Ok(Reply { value, warnings: serde_json::from_value(about["warnings"].take())? })
     }

@@ -111,4 +111,6 @@ except BaseException as error:  # noqa: BLE001
     place = os.path.basename(SCRIPT) + (f", line {lines[-1]}" if lines else "")
     lacks_numpy = isinstance(error, ModuleNotFoundError) and error.name == "numpy"
     hint = f"; install NumPy for {sys.executable}, or set LAYERC_PYTHON" if lacks_numpy else ""
-    send({"error": f"{place}: {type(error).__name__}: {error}{hint}"}, [])
+    # A script refuses values that are not for it with these two. Anything else is its own fault.
+    refuses = type(error) in (KeyError, ValueError)
+    send({"error": f"{place}: {type(error).__name__}: {error}{hint}", "refuses": refuses}, [])
