@@ -85,7 +85,7 @@ impl Pipeline {
         let mut needed: Vec<bool> = machine.places.iter().map(is_needed).collect();
         for &place in order.iter().rev() {
             let wanted = needed[place];
-            mentions[place].iter().for_each(|(feeder, _)| needed[*feeder] |= wanted);
+            mentions[place].iter().for_each(|feeder| needed[feeder.place] |= wanted);
         }
         if whole {
             check_pins(machine, registry)?;

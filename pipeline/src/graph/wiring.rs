@@ -18,6 +18,12 @@ pub(crate) struct Source {
     pub port: usize,
 }
 
+/// A place that another names, and where the file does so.
+pub(super) struct Mention {
+    pub place: usize,
+    at: Node,
+}
+
 /// What feeds an input, and where the file says so.
 #[derive(Clone)]
 pub(super) struct Link {
@@ -41,19 +47,22 @@ pub(crate) fn describe(type_name: &str, layers: bool) -> String {
     if layers { format!("layers of {name}") } else { name.into() }
 }
 
-/// The places that each place names, with where it does.
-pub(super) fn mentions(machine: &Machine) -> Result<Vec<Vec<(usize, Node)>>> {
+/// The places that each place names.
+pub(super) fn mentions(machine: &Machine) -> Result<Vec<Vec<Mention>>> {
     let of_place = |place: &crate::machine::Place| {
         let inputs = place.inputs.iter().filter_map(|given| given.entry.value.present());
         let nodes = inputs.chain(place.insert_after.iter().map(|insertion| insertion.after.at.clone()));
-        nodes.map(|at| Ok((machine.find(at.string()?.split('.').next().unwrap_or(""), &at)?, at))).collect()
+        nodes
+            .map(|at| Ok(Mention { place: machine.find(at.string()?.split('.').next().unwrap_or(""), &at)?, at }))
+            .collect()
     };
     machine.places.iter().map(of_place).collect()
 }
 
 /// An order in which every place follows those that feed it, and otherwise keeps to the file's.
-pub(super) fn order(machine: &Machine, feeds: &[Vec<(usize, Node)>]) -> Result<Vec<usize>> {
-    let edges = feeds.iter().enumerate().flat_map(|(to, feeds)| feeds.iter().map(move |(from, at)| (*from, to, at)));
+pub(super) fn order(machine: &Machine, feeds: &[Vec<Mention>]) -> Result<Vec<usize>> {
+    let edges =
+        feeds.iter().enumerate().flat_map(|(to, feeds)| feeds.iter().map(move |from| (from.place, to, &from.at)));
     let graph = DiGraph::<(), (), usize>::from_edges(edges.clone().map(|(from, to, _)| (from, to)));
     let cyclic = petgraph::algo::is_cyclic_directed(&graph);
     for (from, to, at) in edges.rev().filter(|_| cyclic) {
@@ -71,7 +80,7 @@ pub(super) fn order(machine: &Machine, feeds: &[Vec<(usize, Node)>]) -> Result<V
     }
     let mut order = Vec::new();
     let ready = |order: &Vec<usize>, place: &usize| {
-        !order.contains(place) && feeds[*place].iter().all(|feed| order.contains(&feed.0))
+        !order.contains(place) && feeds[*place].iter().all(|feed| order.contains(&feed.place))
     };
     while let Some(next) = (0..feeds.len()).find(|place| ready(&order, place)) {
         order.push(next);
@@ -94,8 +103,9 @@ impl<'a> Wiring<'a> {
         insertions.sort_by_key(|place| machine.places[*place].insert_after.as_ref().map(|insertion| insertion.order));
         insertions.into_iter().try_for_each(|place| wiring.insert(place))?;
 
-        let feeds =
-            |links: &Vec<Option<Link>>| links.iter().flatten().map(|link| (link.from.step, link.at.clone())).collect();
+        let feeds = |links: &Vec<Option<Link>>| {
+            links.iter().flatten().map(|link| Mention { place: link.from.step, at: link.at.clone() }).collect()
+        };
         let order = order(machine, &wiring.links.iter().map(feeds).collect::<Vec<_>>())?;
         let mut gone: Vec<bool> = machine.places.iter().map(|place| place.removed.is_some()).collect();
         order.iter().try_for_each(|place| wiring.settle(*place, &mut gone))?;

@@ -15,6 +15,9 @@ const SHOWN_CHARS: usize = 100;
 /// No job has more blocks: one for each stage, and one for each of its few outputs. It bounds the work on a bad file.
 const MAX_BLOCKS: usize = 16 * crate::machine::MAX_STAGES;
 
+/// The change of a place is measured against at least this, since the place may well be 0.
+const LEAST_PLACE_MM: f64 = 1.0;
+
 /// What a comparison found, as text.
 pub(crate) struct Comparison {
     pub differences: Option<String>,
@@ -40,10 +43,13 @@ fn tokens(text: &str) -> impl Iterator<Item = &str> {
     text.split([' ', ',', ':', '[', ']', '{', '}', '(', ')']).filter(|token| !token.is_empty())
 }
 
-/// The change of a figure, as a fraction. A place is measured against at least 1 mm, as it may well be 0.
+/// The change of a figure, as a fraction.
 fn change(name: &str, old: &str, new: &str) -> f64 {
-    let floor =
-        if ["x_mm", "y_mm", "rms_x_mm", "rms_y_mm", "rms_xy_mm"].contains(&name) { 1.0 } else { f64::MIN_POSITIVE };
+    let floor = if ["x_mm", "y_mm", "rms_x_mm", "rms_y_mm", "rms_xy_mm"].contains(&name) {
+        LEAST_PLACE_MM
+    } else {
+        f64::MIN_POSITIVE
+    };
     match (old.parse::<f64>(), new.parse::<f64>()) {
         _ if old == new => 0.0,
         (Ok(old), Ok(new)) if (new - old).is_finite() => (new - old).abs() / old.abs().max(floor),

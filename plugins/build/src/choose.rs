@@ -22,6 +22,14 @@ pub(crate) struct Model {
     marked: Vec<bool>,
 }
 
+/// A piece that does not fit even alone.
+struct TooLarge {
+    piece: usize,
+    size_mm: Vector,
+    /// The factor at which it would.
+    factor: f64,
+}
+
 /// Joins the first few of some texts, and counts the rest.
 pub(crate) fn list(texts: &[String], separator: &str) -> String {
     let rest = if texts.len() > MOST_NAMES { format!(" and {} more", texts.len() - MOST_NAMES) } else { String::new() };
@@ -80,11 +88,12 @@ impl Model {
         Ok(Model { pieces, marked: if choosing { settings.marks.find(&mesh)? } else { Vec::new() } })
     }
 
-    /// Refuses the pieces that are too large even alone, each given with its size and the factor that would fit.
-    fn refuse(&self, too_large: &[(usize, Vector, f64)], room: &Room, settings: &Settings, how: &str) -> Result<()> {
-        let sizes =
-            too_large.iter().map(|(piece, size, _)| format!("`{}` is {}", self.pieces[*piece].name, size_text(*size)));
-        let Some(factor) = too_large.iter().map(|piece| piece.2).reduce(f64::min) else { return Ok(()) };
+    /// Refuses the pieces that are too large even alone.
+    fn refuse(&self, too_large: &[TooLarge], room: &Room, settings: &Settings, how: &str) -> Result<()> {
+        let sizes = too_large
+            .iter()
+            .map(|large| format!("`{}` is {}", self.pieces[large.piece].name, size_text(large.size_mm)));
+        let Some(factor) = too_large.iter().map(|large| large.factor).reduce(f64::min) else { return Ok(()) };
         let scale = scale_text(settings.placing.scale * factor);
         bail!("part {}, {}{how}; try --scale {scale}", list(&sizes.collect::<Vec<_>>(), ", "), room.describe())
     }
@@ -92,7 +101,9 @@ impl Model {
     /// Refuses the pieces that do not fit when they are turned by these angles.
     pub fn check_fit(&self, sizes_mm: &[Vector], room: &Room, settings: &Settings) -> Result<()> {
         let too_large = sizes_mm.iter().enumerate().filter(|(_, size)| !room.holds(**size));
-        let too_large: Vec<_> = too_large.map(|(piece, size)| (piece, *size, room.fitting_factor(*size))).collect();
+        let too_large: Vec<_> = too_large
+            .map(|(piece, &size_mm)| TooLarge { piece, size_mm, factor: room.fitting_factor(size_mm) })
+            .collect();
         self.refuse(&too_large, room, settings, "")
     }
 
@@ -122,7 +133,11 @@ impl Model {
                     question.settings = best(&ranking).iter().map(|choice| choice.setting).collect();
                     rankings.push((piece, ranking));
                 }
-                Err(factor) => too_large.push((piece, size_mm(piece, [0.0; 3]), HULL_SHORTFALL * factor)),
+                Err(factor) => too_large.push(TooLarge {
+                    piece,
+                    size_mm: size_mm(piece, [0.0; 3]),
+                    factor: HULL_SHORTFALL * factor,
+                }),
             }
         }
         self.refuse(&too_large, &room, settings, ", and no orientation fits")?;
