@@ -13,10 +13,22 @@ pub enum Step {
         from_mm: [f64; 3],
         /// Whether it is a `G0`, which laser mode makes with the beam off.
         rapid: bool,
-        /// For an arc, its centre and whether it runs clockwise.
-        arc: Option<([f64; 2], bool)>,
+        /// Its circle, unless it is straight.
+        arc: Option<Arc>,
     },
 }
+
+/// The circle that a `G2` or `G3` follows.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Arc {
+    /// Its centre.
+    pub centre_mm: [f64; 2],
+    /// Whether it is a `G2`.
+    pub clockwise: bool,
+}
+
+/// By how much GRBL lets an arc's radius miss its ends.
+const RADIUS_SLACK_MM: f64 = 0.005;
 
 /// The modal state of a controller.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -185,14 +197,18 @@ impl Controller {
             (_, None) if words.centre == [0.0; 2] => return Err("an arc needs I and J, or R".into()),
             (_, None) => Some([0, 1].map(|axis| from_mm[axis] + words.centre[axis] * unit_mm)),
         };
-        Ok(Step::Move { from_mm, rapid: self.motion == 0, arc: arc.map(|centre| (centre, self.motion == 2)) })
+        Ok(Step::Move {
+            from_mm,
+            rapid: self.motion == 0,
+            arc: arc.map(|centre_mm| Arc { centre_mm, clockwise: self.motion == 2 }),
+        })
     }
 
     /// The centre of the arc just made. A negative radius means the longer way round.
     fn centre(&self, from_mm: [f64; 3], radius_mm: f64) -> Result<[f64; 2], String> {
         let [x, y] = [0, 1].map(|axis| (self.position_mm[axis] - from_mm[axis]) / 2.0);
         let half_mm = (x * x + y * y).sqrt();
-        if half_mm == 0.0 || half_mm > radius_mm.abs() + 0.005 {
+        if half_mm == 0.0 || half_mm > radius_mm.abs() + RADIUS_SLACK_MM {
             return Err(format!("no arc of radius {radius_mm} mm joins its ends"));
         }
         let side = if (self.motion == 2) == (radius_mm > 0.0) { -1.0 } else { 1.0 };
@@ -217,7 +233,10 @@ mod tests {
     #[test]
     fn clockwise_arc_has_its_centre_on_the_right() {
         let step = Controller::default().run(b"G2 X6 R5 F60").unwrap();
-        assert_eq!(step, Step::Move { from_mm: [0.0; 3], rapid: false, arc: Some(([3.0, -4.0], true)) });
+        assert_eq!(
+            step,
+            Step::Move { from_mm: [0.0; 3], rapid: false, arc: Some(Arc { centre_mm: [3.0, -4.0], clockwise: true }) }
+        );
     }
 
     #[test]

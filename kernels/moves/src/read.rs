@@ -6,13 +6,13 @@ use std::io::{Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 
 use layerc_planar::{Point, distance};
-use layerc_plugin_api::{Moves, Paths, Plan, Result, ensure, params};
+use layerc_plugin_api::{Moves, Paths, Plan, Result, ensure};
 use layerc_text::{decode, one_line, short};
 use layerc_verdict::Finding;
 
 use crate::cursor::{Cursor, Event};
 use crate::survey::{SAME_HEIGHT_MM, Survey};
-use crate::{Controller, Frame, Layer, Step};
+use crate::{Arc, Frame, Playback, Step};
 
 /// The most vertices in one layer.
 const MOST_POINTS: usize = 1 << 23;
@@ -20,43 +20,14 @@ const MOST_POINTS: usize = 1 << 23;
 const MOST_WIDE_BYTES: u64 = 256 << 20;
 /// How far the chords of an arc may lie from it: GRBL's own default.
 const ARC_TOLERANCE_MM: f64 = 0.002;
+/// The most chords of one arc: a whole circle in half degrees.
+const MOST_CHORDS: u32 = 720;
+/// How far a move may pass the edge of the bed: the rounding of its coordinates and of the plate's centre.
+const OVERRUN_MM: f64 = 0.002;
+/// A little more than the error of a feed that is rounded to 1 mm/min.
+const FEED_ROUNDING_MM_S: f64 = 0.01;
 /// How far Z is taken to travel beyond the build's height, for recoating and sheet feed.
 const SPARE_TRAVEL_MM: f64 = 100.0;
-
-params! {
-    /// The machine that G-code is read for.
-    pub struct Playback {
-        ..frame: Frame;
-        /// The thickness of the only layer of a file that has no marks and no Z moves.
-        layer_height_mm: Option<f64>, 0.001..=1000.0;
-        /// The machine's template. If it moves Z to each layer's height, so must the file.
-        before_layer_gcode: String = "";
-        /// The fastest that the machine moves with the beam on.
-        max_speed_mm_s: Option<f64>, 0.001..=1e7;
-    }
-}
-
-impl Playback {
-    pub(crate) fn steps_z(&self) -> bool {
-        let template = self.before_layer_gcode.to_ascii_uppercase().replace(' ', "");
-        let mut lines = template.lines().filter_map(|line| line.split(';').next());
-        lines.any(|line| line.starts_with('G') && line.contains("Z{") && !line.contains("G53"))
-    }
-
-    /// Where the template leaves Z for a layer, unless that depends on where Z was.
-    pub(crate) fn template_z_mm(&self, layer: Layer) -> Option<f64> {
-        let [one, other] = [0.0, 1.0].map(|z_mm| {
-            let mut controller = Controller::default();
-            controller.run(b"G1 F60").ok()?;
-            controller.position_mm[2] = z_mm;
-            for line in self.before_layer_gcode.lines() {
-                controller.run(&layer.fill(line.trim()).ok()?).ok()?;
-            }
-            Some(controller.position_mm[2])
-        });
-        one.filter(|_| one == other && self.steps_z())
-    }
-}
 
 enum Source {
     File(PathBuf),
@@ -134,7 +105,7 @@ impl Recording {
             self.survey.first_z_mm,
             self.plan().middle_mm(layer),
         );
-        trace.parks = [layer == 0, layer + 1 == self.plan().layer_count()];
+        (trace.is_first, trace.is_last) = (layer == 0, layer + 1 == self.plan().layer_count());
         let text = self.source.bytes(cursor.offset, end - cursor.offset);
         let done = text.and_then(|text| cursor.follow(text, |_, after, event| trace.note(after, event)));
         done.map_err(|error| format!("{}: {error}", self.name))?;
@@ -156,8 +127,9 @@ struct Trace<'a> {
     /// Where the beam first works, and how far from there Z may go.
     first_z_mm: f64,
     travel_mm: f64,
-    /// Whether Z may go anywhere before the layer's scans and after their start, as at the ends of a job.
-    parks: [bool; 2],
+    /// Z may go anywhere before the scans of a job's first layer, and after the start of those of its last.
+    is_first: bool,
+    is_last: bool,
     points: Vec<Point>,
     path_offsets: Vec<u32>,
     features: Vec<u8>,
@@ -178,7 +150,8 @@ impl<'a> Trace<'a> {
             centre_mm,
             half_mm: [width_mm / 2.0, depth_mm / 2.0],
             first_z_mm,
-            parks: [false; 2],
+            is_first: false,
+            is_last: false,
             travel_mm: height_mm + SPARE_TRAVEL_MM,
             points: Vec::new(),
             path_offsets: Vec::new(),
@@ -216,7 +189,7 @@ impl<'a> Trace<'a> {
     #[inline]
     fn line(&mut self, from: Point, to: Point, lit: bool, after: &Cursor) {
         let (point, half_mm) = (self.centred(to), self.half_mm);
-        if (0..2).any(|axis| from[axis] != to[axis] && point[axis].abs() > half_mm[axis] + 0.002) {
+        if (0..2).any(|axis| from[axis] != to[axis] && point[axis].abs() > half_mm[axis] + OVERRUN_MM) {
             self.fault("outside-machine", after, to, || {
                 let [[x, y], [width, depth]] = [to, half_mm.map(|mm| 2.0 * mm)].map(|pair| pair.map(short));
                 format!(
@@ -246,14 +219,13 @@ impl<'a> Trace<'a> {
             self.fault("wrong-height", after, [x, y], || "Z changes within a layer; compile the job again".into());
         }
         let (feed_mm_s, most_mm_s) = (after.controller.feed_mm_s, self.machine.max_speed_mm_s.unwrap_or(f64::MAX));
-        // Feeds are rounded to 1 mm/min.
-        if lit && feed_mm_s - 0.01 > most_mm_s {
+        if lit && feed_mm_s - FEED_ROUNDING_MM_S > most_mm_s {
             self.fault("too-fast", after, [x, y], || {
                 let [feed, most] = [feed_mm_s, most_mm_s].map(short);
                 format!("the feed rate is {feed} mm/s, and the machine reaches {most} mm/s; lower the feed rate")
             });
         }
-        let is_free = self.parks[usize::from(self.lit_z_mm.is_some())];
+        let is_free = if self.lit_z_mm.is_some() { self.is_last } else { self.is_first };
         if z_mm != from_z && !is_free && (z_mm - self.first_z_mm).abs() > self.travel_mm {
             let travel = short(self.travel_mm);
             self.fault("outside-machine", after, [x, y], || {
@@ -264,8 +236,8 @@ impl<'a> Trace<'a> {
             });
         }
         let mut from = [from_x, from_y];
-        if let Some((centre, clockwise)) = arc {
-            for to in chords(from, [x, y], centre, clockwise) {
+        if let Some(arc) = arc {
+            for to in chords(from, [x, y], arc) {
                 self.line(std::mem::replace(&mut from, to), to, lit, after);
             }
         }
@@ -284,11 +256,11 @@ impl<'a> Trace<'a> {
 }
 
 /// The vertices between the ends of an arc. One that ends where it began is a whole circle.
-fn chords(from: Point, to: Point, centre: Point, clockwise: bool) -> impl Iterator<Item = Point> {
+fn chords(from: Point, to: Point, Arc { centre_mm: centre, clockwise }: Arc) -> impl Iterator<Item = Point> {
     let [start, end] = [from, to].map(|[x, y]| libm::atan2(y - centre[1], x - centre[0]));
     let (radius_mm, sense) = (distance(from, centre), if clockwise { -1.0 } else { 1.0 });
     let sweep = Some((sense * (end - start)).rem_euclid(TAU)).filter(|sweep| *sweep > 1e-9).unwrap_or(TAU);
-    let count = ((sweep * (radius_mm / 8.0 / ARC_TOLERANCE_MM).sqrt()).ceil() as u32).clamp(1, 720);
+    let count = ((sweep * (radius_mm / 8.0 / ARC_TOLERANCE_MM).sqrt()).ceil() as u32).clamp(1, MOST_CHORDS);
     (1..count).map(move |step| {
         let (sin, cos) = libm::sincos(start + sense * sweep * f64::from(step) / f64::from(count));
         [centre[0] + radius_mm * cos, centre[1] + radius_mm * sin]

@@ -153,7 +153,8 @@ mod tests {
     }
 
     #[test]
-    fn papers_width_and_threshold_are_reproduced() {
+    fn measured_setting_returns_its_own_width_and_that_gives_the_papers_threshold() {
+        // The width is one of the model's inputs, so this tests the interpolation and not the physics.
         let width_mm = paper().width_mm(1.0, 25.0);
         assert!((width_mm - 0.4786).abs() < 1e-12);
         assert!((threshold_deg(0.11, width_mm) - 12.94).abs() < 0.005);

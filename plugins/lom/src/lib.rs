@@ -5,6 +5,7 @@
 
 mod calibrate;
 mod classify;
+mod formats;
 mod heat;
 mod laminate;
 mod laser;
@@ -44,11 +45,11 @@ layerc_plugin_api::plugin!(layerc_lom_entry:
 #[doc(hidden)]
 pub mod fuzz {
     pub fn svg(bytes: &[u8]) {
-        drop(crate::readback::svg::read(bytes));
+        drop(crate::formats::svg::read::read(bytes));
     }
 
     pub fn dxf(bytes: &[u8]) {
-        drop(crate::readback::dxf::read(bytes));
+        drop(crate::formats::dxf::read::read(bytes));
     }
 }
 

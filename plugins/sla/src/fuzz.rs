@@ -1,6 +1,8 @@
 //! Entry points for fuzzers: each reads any bytes, and must neither panic nor hang.
 
-use crate::read::{Index, cli, slc};
+use crate::formats::cli::read as cli;
+use crate::formats::index::Index;
+use crate::formats::slc::read as slc;
 
 /// Parses each stored layer once. What passed the index must parse again.
 fn each_layer(file: &[u8], index: &Index, parse: impl Fn(&[u8], u64) -> bool) {

@@ -149,6 +149,14 @@ pub fn is_list(bytes: &[u8]) -> bool {
     Cells::new(bytes).is_ok_and(|table| table.rows().take(HEADING_ROWS).any(|(_, cells)| heads(&cells)))
 }
 
+/// The even places of a list's points along x or y.
+#[derive(Clone, Copy)]
+struct Axis {
+    first_mm: f64,
+    step_mm: f64,
+    count: usize,
+}
+
 /// A list of points on an even grid, as a map from the top row down, and its size. Points that are left out are 0.
 ///
 /// `unit_mm` is for the numbers whose unit the file does not state.
@@ -159,7 +167,7 @@ pub fn list(bytes: &[u8], unit_mm: f64) -> Result<(Grid, [f64; 2])> {
     let mut table = Table::new(bytes, &columns)?;
     table.bare_scale = unit_mm;
     let Measurements { rows, remarks } = table.read(columns)?;
-    let axis = |index: usize| -> Result<(f64, f64, usize)> {
+    let axis = |index: usize| -> Result<Axis> {
         let mut places: Vec<f64> = rows.iter().map(|row| row.values[index]).collect();
         places.sort_by(f64::total_cmp);
         places.dedup();
@@ -173,14 +181,15 @@ pub fn list(bytes: &[u8], unit_mm: f64) -> Result<(Grid, [f64; 2])> {
             steps < MOST_STEPS,
             "the points do not lie on an even grid of at most {MOST_STEPS} a side; resample them"
         );
-        Ok((places[0], (places[places.len() - 1] - places[0]) / steps, steps as usize + 1))
+        let step_mm = (places[places.len() - 1] - places[0]) / steps;
+        Ok(Axis { first_mm: places[0], step_mm, count: steps as usize + 1 })
     };
     let axes = [axis(0)?, axis(1)?];
-    let size = axes.map(|(_, _, count)| count);
+    let size = axes.map(|axis| axis.count);
     let mut cells = vec![None; size[0] * size[1]];
     for row in &rows {
         let (line, thickness_mm) = (row.line, row.values[2]);
-        let place = [0, 1].map(|index| (row.values[index] - axes[index].0) / axes[index].1);
+        let place = [0, 1].map(|index| (row.values[index] - axes[index].first_mm) / axes[index].step_mm);
         ensure!(
             place.iter().all(|place| (place - place.round()).abs() < OFF_GRID_STEPS),
             "line {line}: the point is off the even grid of the others"
@@ -201,7 +210,7 @@ pub fn list(bytes: &[u8], unit_mm: f64) -> Result<(Grid, [f64; 2])> {
     );
     let cells = cells.into_iter().map(Option::unwrap_or_default).collect();
     let remark = (!remarks.is_empty()).then(|| remarks.trim_end().replace('\n', "; "));
-    Ok((Grid { map: Map { size, cells }, remark }, axes.map(|(_, step, count)| step * count as f64)))
+    Ok((Grid { map: Map { size, cells }, remark }, axes.map(|axis| axis.step_mm * axis.count as f64)))
 }
 
 #[cfg(test)]

@@ -5,9 +5,9 @@ use layerc_planar::{Point, rectangle};
 use layerc_plugin_api::{Call, Feature, Message, Moves, Paths, PerLayer, Plan, Port, Result, Stage, ensure, params};
 use layerc_text::short;
 
+use crate::formats::fixed;
 use crate::material::Cutting;
 use crate::shapes::closed;
-use crate::stack::files::fixed;
 use crate::stack::font;
 use crate::stack::sheets::Bed;
 

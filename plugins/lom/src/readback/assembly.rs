@@ -6,7 +6,7 @@ use layerc_planar::Point;
 use layerc_plugin_api::{Job, Result, ensure};
 use layerc_text::{Column, MILLIMETRES, Measurement, read_measurements, short};
 
-use super::FARTHEST_MM;
+use crate::formats::FARTHEST_MM;
 use crate::stack::pieces::MOST_PIECES;
 use crate::stack::{Dowel, Place};
 

@@ -8,12 +8,21 @@ use layerc_planar::{Corner, Point, distance, intersection, offset, rectangle, si
 use layerc_plugin_api::{Feature, Moves, Region, Result, Section};
 use layerc_text::short;
 
-use super::FARTHEST_MM;
+use crate::formats::FARTHEST_MM;
 use crate::material::Material;
 use crate::shapes::{inner_point, pieces};
 
 /// The angle of one side of the polygon that stands for the beam.
 const ARC_STEP: f64 = 0.5;
+/// The share of a sheet's thickness that counts as all of it, since feed rates are rounded.
+const THROUGH_SHARE: f64 = 0.999;
+
+/// A straight piece of cut, known by the row of its first pass's end.
+struct Piece {
+    feature: Feature,
+    row: usize,
+    depth_mm: f64,
+}
 
 /// A stretch of cut at one power and speed.
 #[derive(Clone, Debug)]
@@ -27,9 +36,9 @@ pub(crate) struct Stroke {
 }
 
 impl Stroke {
-    /// Whether it goes through a sheet. The allowance covers rounded feed rates.
+    /// Whether it goes through a sheet.
     pub fn severs(&self, thickness_mm: f64) -> bool {
-        self.depth_mm >= thickness_mm * 0.999
+        self.depth_mm >= thickness_mm * THROUGH_SHARE
     }
 
     /// Whether it was meant to go through a sheet, and does not. Burn-out and engraving need not.
@@ -54,18 +63,20 @@ impl Stroke {
 /// The distinct stretches of some moves. Passes over the same segment, in either direction, add up their depths.
 pub(crate) fn strokes(moves: &Moves, material: &Material) -> Vec<Stroke> {
     let point = |row: usize| moves.points[row].map(|side| side.clamp(-FARTHEST_MM, FARTHEST_MM));
-    let mut segments = Vec::<(Feature, usize, f64)>::with_capacity(moves.points.len());
+    let mut segments = Vec::<Piece>::with_capacity(moves.points.len());
     let mut seen = HashMap::with_capacity(moves.points.len());
     for (feature, span) in moves.spans() {
         for row in span.start + 1..span.end {
             let [a, b] = [row - 1, row].map(|row| point(row).map(|side| (side * 1e3).round() as i32));
             let index = *seen.entry((a.min(b), a.max(b))).or_insert(segments.len());
-            segments.extend((index == segments.len()).then_some((feature, row, 0.0)));
-            segments[index].2 += material.depth_mm(moves.powers_w[row], moves.speeds_mm_s[row]);
+            segments.extend((index == segments.len()).then_some(Piece { feature, row, depth_mm: 0.0 }));
+            segments[index].depth_mm += material.depth_mm(moves.powers_w[row], moves.speeds_mm_s[row]);
         }
     }
     let mut strokes = Vec::<Stroke>::new();
-    for (feature, row, depth_mm) in segments.into_iter().filter(|segment| point(segment.1 - 1) != point(segment.1)) {
+    for Piece { feature, row, depth_mm } in
+        segments.into_iter().filter(|piece| point(piece.row - 1) != point(piece.row))
+    {
         let (power_w, speed_mm_s) = (moves.powers_w[row], moves.speeds_mm_s[row]);
         let goes_on = |last: &&mut Stroke| {
             (last.feature, last.power_w, last.speed_mm_s, last.depth_mm) == (feature, power_w, speed_mm_s, depth_mm)

@@ -9,7 +9,7 @@ use layerc_text::one_line;
 use layerc_verdict::{Finding, Findings};
 
 use super::assembly::Assembly;
-use crate::stack::files::Drawing;
+use crate::formats::{Drawing, dxf, svg};
 use crate::stack::sheets::Bed;
 
 /// The largest drawing that is read.
@@ -178,7 +178,7 @@ impl Stage for ReadSvg {
 
 impl Whole for ReadSvg {
     fn run((): (), call: &Call) -> Result<()> {
-        read_drawings(call, ".svg", super::svg::read)
+        read_drawings(call, ".svg", svg::read::read)
     }
 }
 
@@ -194,6 +194,6 @@ impl Stage for ReadDxf {
 
 impl Whole for ReadDxf {
     fn run((): (), call: &Call) -> Result<()> {
-        read_drawings(call, ".dxf", super::dxf::read)
+        read_drawings(call, ".dxf", dxf::read::read)
     }
 }

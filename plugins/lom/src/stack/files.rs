@@ -3,40 +3,11 @@
 use layerc_moves::{Dialect, Encoded, Layer, Program, Tally, Templates};
 use layerc_planar::Point;
 use layerc_plugin_api::{Call, Collect, Feature, Moves, Paths, Plan, Port, Result, Stage, params};
-use layerc_text::push_fixed;
 
-use super::dxf::dxf;
 use super::sheets::Blank;
-use super::svg::svg;
-
-/// What a cutter's software sets one power and speed for.
-pub(crate) struct Operation {
-    pub name: &'static str,
-    pub colour: &'static str,
-    /// The same colour in DXF's palette.
-    pub colour_index: &'static str,
-    pub engraves: bool,
-}
-
-/// In the order in which they are run.
-pub(crate) const OPERATIONS: [Operation; 2] = [
-    Operation { name: "engrave", colour: "#0000ff", colour_index: "5", engraves: true },
-    Operation { name: "cut", colour: "#ff0000", colour_index: "1", engraves: false },
-];
-
-/// A sheet's lines, from its lower left corner.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Drawing {
-    pub sheet_mm: [f64; 2],
-    pub lines: Vec<(Feature, Vec<Point>)>,
-}
-
-/// A length to a micrometre.
-pub(crate) fn fixed(number: f64) -> String {
-    let mut text = Vec::new();
-    push_fixed(&mut text, number, 3);
-    text.into_iter().map(char::from).collect()
-}
+use crate::formats::Drawing;
+use crate::formats::dxf::write::dxf;
+use crate::formats::svg::write::svg;
 
 /// A sheet's file name without its extension. Sheets are numbered from 1, with digits enough to sort by name.
 pub(crate) fn sheet_stem(job: &str, sheet: usize, sheets: usize) -> String {

@@ -6,9 +6,10 @@ use layerc_planar::{Point, rectangle, simplify};
 use layerc_plugin_api::{Call, Port, Region, Result, Section, Stage, Whole};
 use layerc_text::{short, xml_text};
 
-use super::files::{fixed, sheet_stem};
-use super::svg::push_line;
+use super::files::sheet_stem;
 use super::{Dowel, Stack, StackData};
+use crate::formats::fixed;
+use crate::formats::svg::write::push_line;
 use crate::shapes::{Bounds, bounds_of, closed, moved};
 
 const STYLE: &str = "body{font:15px/1.45 sans-serif;max-width:62em;margin:2em auto;padding:0 1em;color:#222}\

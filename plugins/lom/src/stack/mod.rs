@@ -3,7 +3,6 @@
 //! One [`Stack`] passes through `pieces`, `dowels`, `engrave` and `nest`, each of which adds to it.
 
 pub(crate) mod dowels;
-pub(crate) mod dxf;
 pub(crate) mod engrave;
 pub(crate) mod files;
 pub(crate) mod font;
@@ -13,6 +12,5 @@ pub(crate) mod nest;
 mod packing;
 pub(crate) mod pieces;
 pub(crate) mod sheets;
-pub(crate) mod svg;
 
 pub(crate) use model::{Dowel, Piece, Place, Stack, StackData};

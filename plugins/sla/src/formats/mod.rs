@@ -1,6 +1,7 @@
-//! The backends for the Common Layer Interface and SLC.
+//! The Common Layer Interface and SLC, each with its writer beside its reader.
 
 pub(crate) mod cli;
+pub(crate) mod index;
 pub(crate) mod slc;
 
 use layerc_planar::Point;

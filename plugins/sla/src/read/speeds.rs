@@ -4,8 +4,8 @@ use layerc_planar::distance;
 use layerc_plugin_api::{Call, Feature, Moves, Paths, PerLayer, Plan, Port, Result, Stage};
 use layerc_verdict::{Finding, Findings};
 
-use super::cli::{Contents, outlines};
 use crate::exposure::{Correction, Energy};
+use crate::formats::cli::read::{Contents, outlines};
 use crate::outline::{advance, minus};
 use crate::recipe::{RECIPE, Recipe};
 use crate::vectors::{Coverage, Vectors, spacing_mm};

@@ -9,8 +9,8 @@ use layerc_plugin_api::{Call, Feature, Mask, Moves, Paths, PerLayer, Plan, Port,
 use layerc_verdict::{Finding, Findings, Slack};
 
 use crate::exposure::Reach;
+use crate::formats::cli::read::{Contents, outlines};
 use crate::outline::dot;
-use crate::read::cli::{Contents, outlines};
 use crate::recipe::{RECIPE, Recipe};
 use crate::vectors::spacing_mm;
 use bond::Bond;

@@ -5,9 +5,9 @@ use std::path::PathBuf;
 
 use layerc_plugin_api::{Call, PerLayer, Port, Result, Section, Stage, ensure, params};
 
-use super::{Bytes, Index, MOST_BYTES, Opened, Unknown, Vat, check_reach, check_version, job_file};
+use super::{HEADER_END, LAST, MOST_THICKNESSES, RESERVED_BYTES, WEBS_ENDING};
 use crate::formats::Extent;
-use crate::formats::slc::{HEADER_END, LAST, RESERVED_BYTES, WEBS_ENDING};
+use crate::formats::index::{Bytes, Index, MOST_BYTES, Opened, Unknown, Vat, check_reach, check_version, job_file};
 
 const LONGEST_HEADER: usize = 2048;
 
@@ -53,7 +53,7 @@ fn layers(bytes: &mut Bytes<impl BufRead>, unit_mm: f64) -> Result<Index> {
     let entries = bytes.take(RESERVED_BYTES as u64 + 1)?[RESERVED_BYTES];
     // Heights and thicknesses. A full table may have run out of room, and says nothing of the layers above its last.
     let mut table: Vec<_> = bytes.points(2 * u64::from(entries), unit_mm)?.into_iter().step_by(2).collect();
-    table.get_mut(usize::from(u8::MAX) - 1).into_iter().for_each(|last| last[1] = f64::INFINITY);
+    table.get_mut(MOST_THICKNESSES - 1).into_iter().for_each(|last| last[1] = f64::INFINITY);
 
     let mut index = Index { z_mm: vec![bytes.real()? * unit_mm], ..Index::default() };
     loop {

@@ -1,15 +1,14 @@
 //! Writes a sheet as SVG, at true size.
 
 use layerc_planar::Point;
-use layerc_plugin_api::Feature;
 use layerc_text::xml_text;
 
-use super::files::{Drawing, OPERATIONS, fixed};
+use crate::formats::{CUT, Drawing, ENGRAVE, Operation, fixed, vertices};
 
 /// Appends a line to path data. A line that ends where it began is closed. SVG's y runs down from `top_mm`.
 pub(crate) fn push_line(data: &mut String, line: &[Point], top_mm: f64) {
-    let closed = line.len() > 2 && line.first() == line.last();
-    for (index, [x, y]) in line[..line.len() - usize::from(closed)].iter().enumerate() {
+    let (vertices, closed) = vertices(line);
+    for (index, [x, y]) in vertices.iter().enumerate() {
         data.push_str(&format!("{}{} {}", if index == 0 { "M" } else { " L" }, fixed(*x), fixed(top_mm - y)));
     }
     data.push_str(if closed { " Z" } else { "" });
@@ -23,15 +22,13 @@ pub(crate) fn svg(drawing: &Drawing, title: &str) -> String {
          width=\"{width}mm\" height=\"{depth}mm\" viewBox=\"0 0 {width} {depth}\">\n<title>{}</title>\n",
         xml_text(title)
     );
-    for operation in OPERATIONS {
+    for operation in [ENGRAVE, CUT] {
         let (name, colour) = (operation.name, operation.colour);
         // Several cutters' drivers take only a hairline for a vector.
         text += &format!(
             "<g id=\"{name}\" inkscape:label=\"{name}\" inkscape:groupmode=\"layer\" fill=\"none\" stroke=\"{colour}\" stroke-width=\"0.025\">\n"
         );
-        for (_, line) in
-            drawing.lines.iter().filter(|(feature, _)| (*feature == Feature::Engrave) == operation.engraves)
-        {
+        for (_, line) in drawing.lines.iter().filter(|(feature, _)| Operation::of(*feature) == operation) {
             text += "<path d=\"";
             push_line(&mut text, line, drawing.sheet_mm[1]);
             text += "\"/>\n";

@@ -8,22 +8,10 @@ use layerc_plugin_api::{
 };
 use layerc_text::{ascii_line, push_fixed};
 
-use super::{Extent, NUMBER_WIDTH, narrow, push_point};
+use super::{HATCHES, LAYER, PART_ID, POLYLINE, SUPPORTS_ID, SUPPORTS_LABEL};
+use crate::formats::{Extent, NUMBER_WIDTH, narrow, push_point};
 use crate::outline::{cross, dot, minus};
 use crate::vectors::is_closed;
-
-/// The codes of the binary commands with 32-bit numbers.
-pub(crate) const LAYER: u16 = 127;
-pub(crate) const POLYLINE: u16 = 130;
-pub(crate) const HATCHES: u16 = 132;
-/// The same with 16-bit numbers, which are only read.
-pub(crate) const SHORT_LAYER: u16 = 128;
-pub(crate) const SHORT_POLYLINE: u16 = 129;
-pub(crate) const SHORT_HATCHES: u16 = 131;
-/// The ids of the paths that layerc writes.
-pub(crate) const PART_ID: usize = 1;
-const SUPPORTS_ID: usize = 2;
-const SUPPORTS_LABEL: &str = "$$LABEL/2,\"supports\"\n";
 
 choice! {
     /// How a CLI file stores its geometry.

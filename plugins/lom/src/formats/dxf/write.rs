@@ -2,9 +2,7 @@
 
 use std::fmt::{Display, Write};
 
-use layerc_plugin_api::Feature;
-
-use super::files::{Drawing, OPERATIONS, fixed};
+use crate::formats::{CUT, Drawing, ENGRAVE, Operation, fixed, vertices};
 
 /// Group codes with their values, and the next free handle.
 struct Tags {
@@ -64,10 +62,10 @@ pub(crate) fn dxf(drawing: &Drawing) -> String {
     body.section("CLASSES").section("TABLES");
     let (plain, solid) = (&[(70, "0")][..], &[(70, "0"), (3, ""), (72, "65"), (73, "0"), (40, "0")][..]);
     let layer = |colour| [(70, "0"), (62, colour), (6, "Continuous"), (390, "F")];
-    let [white, first, second] = ["7", OPERATIONS[0].colour_index, OPERATIONS[1].colour_index].map(layer);
+    let [white, first, second] = ["7", ENGRAVE.colour_index, CUT.colour_index].map(layer);
     body.table("VPORT", "Viewport", &[]);
     body.table("LTYPE", "Linetype", &[("ByBlock", solid), ("ByLayer", solid), ("Continuous", solid)]);
-    body.table("LAYER", "Layer", &[("0", &white), (OPERATIONS[0].name, &first), (OPERATIONS[1].name, &second)]);
+    body.table("LAYER", "Layer", &[("0", &white), (ENGRAVE.name, &first), (CUT.name, &second)]);
     body.table(
         "STYLE",
         "TextStyle",
@@ -89,9 +87,8 @@ pub(crate) fn dxf(drawing: &Drawing) -> String {
 
     body.section("ENTITIES");
     for (feature, line) in &drawing.lines {
-        let operation = &OPERATIONS[usize::from(*feature != Feature::Engrave)];
-        let closed = line.len() > 2 && line.first() == line.last();
-        let vertices = &line[..line.len() - usize::from(closed)];
+        let operation = Operation::of(*feature);
+        let (vertices, closed) = vertices(line);
         body.object("LWPOLYLINE", spaces[0]);
         body.tags(&[(100, "AcDbEntity"), (8, operation.name), (62, operation.colour_index), (100, "AcDbPolyline")]);
         body.tag(90, vertices.len()).tag(70, u8::from(closed));

@@ -5,14 +5,9 @@ use std::io::{Seek, Write};
 use layerc_planar::Point;
 use layerc_plugin_api::{Call, Collect, Feature, OutputFile, Paths, Plan, Port, Region, Result, Stage};
 
-use super::{Extent, NUMBER_WIDTH, narrow, push_point};
+use super::{HEADER_END, LAST, MOST_THICKNESSES, RESERVED_BYTES, WEBS_ENDING};
+use crate::formats::{Extent, NUMBER_WIDTH, narrow, push_point};
 use crate::outline::there_and_back;
-
-pub(crate) const HEADER_END: &[u8] = b"\r\n\x1a";
-pub(crate) const RESERVED_BYTES: usize = 256;
-pub(crate) const WEBS_ENDING: &str = ".supports.slc";
-/// The count of boundaries that marks the part's top.
-pub(crate) const LAST: u32 = u32::MAX;
 
 pub(crate) struct Slc {
     plan: Plan,
@@ -51,8 +46,8 @@ impl Slc {
             .map(|layer| [self.plan.bottom_mm(layer), self.plan.thickness_mm(layer)])
             .collect();
         table.dedup_by(|next, last| (next[1] - last[1]).abs() < 1e-6);
-        // The table has room for 255 changes of thickness. Each layer also states its own height.
-        table.truncate(usize::from(u8::MAX));
+        // Nothing is lost: each layer also states its own height.
+        table.truncate(MOST_THICKNESSES);
         let mut bytes = [text.as_bytes(), HEADER_END, &[0; RESERVED_BYTES], &[table.len() as u8]].concat();
         for entry in table {
             push_point(&mut bytes, narrow(entry));

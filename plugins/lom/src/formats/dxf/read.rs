@@ -4,8 +4,7 @@ use layerc_planar::Point;
 use layerc_plugin_api::{Feature, Result, bail, ensure};
 use layerc_text::{ascii_line, decode};
 
-use super::{FARTHEST_MM, number};
-use crate::stack::files::{Drawing, OPERATIONS};
+use crate::formats::{Drawing, ENGRAVE, FARTHEST_MM, number};
 
 /// A line, or a polyline with the vertices that follow it.
 #[derive(Default)]
@@ -82,7 +81,7 @@ impl Parser {
                     .find(|unit| unit.0 == value)
                     .map(|unit| unit.1);
             }
-            (8, Some(entity)) if !vertex => entity.engraves = value.eq_ignore_ascii_case(OPERATIONS[0].name),
+            (8, Some(entity)) if !vertex => entity.engraves = value.eq_ignore_ascii_case(ENGRAVE.name),
             (70, Some(entity)) if !vertex => entity.closed = number(value)? % 2.0 == 1.0,
             (90, Some(entity)) => entity.promised = Some(number(value)?),
             (42, Some(_)) => {
@@ -120,7 +119,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::readback::svg;
+    use crate::formats::{dxf, svg};
     use crate::testing::seeded;
 
     #[test]
@@ -142,8 +141,8 @@ mod tests {
         ) {
             let lines = vec![(Feature::Engrave, mark), (Feature::Contour, crate::shapes::closed(&ring))];
             let drawing = Drawing { sheet_mm: [300.0, 200.0], lines };
-            let files = [crate::stack::dxf::dxf(&drawing), crate::stack::svg::svg(&drawing, "<a>")];
-            for (text, read) in files.iter().zip([read, svg::read]) {
+            let files = [dxf::write::dxf(&drawing), svg::write::svg(&drawing, "<a>")];
+            for (text, read) in files.iter().zip([read, svg::read::read]) {
                 let back = read(text.as_bytes()).unwrap().lines;
                 prop_assert_eq!(back.len(), 2);
                 for ((feature, line), (wanted, truth)) in back.iter().zip(&drawing.lines) {

@@ -7,14 +7,19 @@ use layerc_planar::Point;
 use layerc_plugin_api::{Call, Feature, Paths, PerLayer, Port, Result, Section, Stage, bail, data, ensure};
 use layerc_text::short;
 
-use super::{Bytes, Index, MOST_BYTES, MOST_LAYERS, Opened, Unknown, Vat, check_reach, check_version, job_file};
+use super::{HATCHES, LAYER, PART_ID, POLYLINE, SHORT_HATCHES, SHORT_LAYER, SHORT_POLYLINE};
 use crate::formats::Extent;
-use crate::formats::cli::{HATCHES, LAYER, PART_ID, POLYLINE, SHORT_HATCHES, SHORT_LAYER, SHORT_POLYLINE};
+use crate::formats::index::{
+    Bytes, Index, MOST_BYTES, MOST_LAYERS, Opened, Unknown, Vat, check_reach, check_version, job_file,
+};
 use crate::vectors::{Vectors, is_closed};
 
 const LONGEST_HEADER: usize = 1 << 20;
-/// A first layer that ends higher than this, and is thicker than the second, does not begin at z = 0.
+/// A first layer does not begin at z = 0 if it ends higher than this, and than so many times the second's thickness.
 const THICKEST_FIRST_MM: f64 = 1.0;
+const THICKEST_FIRST_LAYERS: f64 = 1.5;
+/// The thickness of a file's only layer, if that does not begin at z = 0.
+const USUAL_LAYER_MM: f64 = 0.1;
 /// How much smaller a sign must make a part, in units, to be taken as meant where the header does not show it.
 const SIGN_UNITS: f64 = 32_768.0;
 
@@ -240,6 +245,14 @@ impl<'a, R: BufRead> Commands<'a, R> {
     }
 }
 
+/// The beginning of a layer.
+struct Start {
+    top_mm: f64,
+    byte: u64,
+    /// Whether it holds any path.
+    is_used: bool,
+}
+
 /// Checks a whole file, and finds its layers.
 pub(crate) fn index(source: impl BufRead) -> Result<(Header, Index)> {
     let mut bytes = Bytes::new(source, 0);
@@ -250,15 +263,14 @@ pub(crate) fn index(source: impl BufRead) -> Result<(Header, Index)> {
         bytes.take(1)?;
     }
     let mut commands = Commands::new(&header, bytes, text.lines().count());
-    // Each layer's top, its first byte, and whether it holds anything.
-    let (mut layers, mut extent, mut hatched, mut end) =
-        (Vec::<(f64, u64, bool)>::new(), Extent::default(), false, None);
+    let (mut layers, mut extent, mut hatched, mut end) = (Vec::<Start>::new(), Extent::default(), false, None);
     while let Some((at, command)) = commands.next()? {
         hatched |= matches!(command, Command::Hatches { .. });
         match command {
-            Command::Layer(top_mm) => layers.push((top_mm, at, false)),
+            Command::Layer(top_mm) => layers.push(Start { top_mm, byte: at, is_used: false }),
             Command::Polyline { points, .. } | Command::Hatches { points, .. } => {
-                layers.last_mut().ok_or_else(|| format!("byte {at}: a path comes before the first layer"))?.2 = true;
+                layers.last_mut().ok_or_else(|| format!("byte {at}: a path comes before the first layer"))?.is_used =
+                    true;
                 extent.include(Extent::of(&points.into()));
             }
             Command::End => {
@@ -287,18 +299,18 @@ pub(crate) fn index(source: impl BufRead) -> Result<(Header, Index)> {
     header.hatched = hatched;
 
     // An empty layer may mark the base, and writers differ in whether they count it.
-    let base_mm = layers.first().filter(|(top_mm, _, used)| *top_mm <= 0.0 && !used).map(|layer| layer.0);
+    let base_mm = layers.first().filter(|layer| layer.top_mm <= 0.0 && !layer.is_used).map(|layer| layer.top_mm);
     let (stated, found) = (header.layers.unwrap_or(1).max(1), layers.len());
     ensure!(found >= stated, "byte {end}: it ends after {found} layers of {stated}");
     let layers = &layers[usize::from(base_mm.is_some())..];
-    let first_mm = layers.first().ok_or("it has no layers")?.0;
-    let second_mm = layers.get(1).map_or(0.1, |second| second.0 - first_mm);
-    let from_plate = first_mm > 0.0 && first_mm <= THICKEST_FIRST_MM.max(1.5 * second_mm);
+    let first_mm = layers.first().ok_or("it has no layers")?.top_mm;
+    let second_mm = layers.get(1).map_or(USUAL_LAYER_MM, |second| second.top_mm - first_mm);
+    let from_plate = first_mm > 0.0 && first_mm <= THICKEST_FIRST_MM.max(THICKEST_FIRST_LAYERS * second_mm);
     let bottom_mm = if from_plate { 0.0 } else { first_mm - second_mm };
     let mut index = Index { z_mm: vec![bottom_mm], extent, ..Index::default() };
-    for (layer, &(top_mm, start, _)) in layers.iter().enumerate() {
+    for (layer, &Start { top_mm, byte: start, .. }) in layers.iter().enumerate() {
         index
-            .add_layer(top_mm, start..layers.get(layer + 1).map_or(end, |next| next.1))
+            .add_layer(top_mm, start..layers.get(layer + 1).map_or(end, |next| next.byte))
             .map_err(|error| format!("byte {start}: {error}"))?;
     }
     Ok((header, index))

@@ -5,67 +5,29 @@ use layerc_plugin_api::{Feature, Result, bail, ensure};
 use layerc_text::decode;
 use quick_xml::Reader;
 use quick_xml::events::{BytesStart, Event};
+use svgtypes::{Color, PathParser, PathSegment, Transform, ViewBox};
 
-use super::{FARTHEST_MM, number};
-use crate::stack::files::{Drawing, OPERATIONS};
-
-/// Splits path data or a list of numbers into letters and numbers, which need no space between them.
-fn tokens(text: &str) -> impl Iterator<Item = &str> {
-    let mut rest = text;
-    std::iter::from_fn(move || {
-        rest = rest.trim_start_matches(|character: char| character.is_whitespace() || character == ',');
-        let first = rest.chars().next()?;
-        let (mut last, mut dotted) = (first, first == '.');
-        let ends = |character: char| {
-            let goes_on = match character {
-                '0'..='9' | 'e' | 'E' => true,
-                '.' => !std::mem::replace(&mut dotted, true),
-                '+' | '-' => matches!(last, 'e' | 'E'),
-                _ => false,
-            };
-            last = character;
-            !goes_on
-        };
-        let tail = &rest[first.len_utf8()..];
-        let length = first.len_utf8() + if first.is_alphabetic() { 0 } else { tail.find(ends).unwrap_or(tail.len()) };
-        let token;
-        (token, rest) = rest.split_at(length);
-        Some(token)
-    })
-}
-
-fn numbers(text: &str) -> Result<Vec<f64>> {
-    tokens(text).map(number).collect()
-}
+use crate::formats::{Drawing, ENGRAVE, FARTHEST_MM, number};
 
 fn path_lines(data: &str) -> Result<Vec<Vec<Point>>> {
-    let (mut lines, mut at, mut command) = (Vec::<Vec<Point>>::new(), [0.0; 2], ' ');
-    let mut tokens = tokens(data).peekable();
-    while tokens.peek().is_some() {
-        if let Some(letter) = tokens.next_if(|token| token.starts_with(char::is_alphabetic)) {
-            command = letter.chars().next().unwrap_or(' ');
-        }
-        ensure!(!lines.is_empty() || matches!(command, 'M' | 'm'), "a path does not begin with M");
-        let from = if command.is_lowercase() { at } else { [0.0; 2] };
-        let mut next = || number(tokens.next().ok_or("a path ends in the middle of a point")?);
-        at = match command.to_ascii_uppercase() {
-            'M' | 'L' => [from[0] + next()?, from[1] + next()?],
-            'H' => [from[0] + next()?, at[1]],
-            'V' => [at[0], from[1] + next()?],
-            'Z' => lines[lines.len() - 1][0],
-            ' ' => bail!("a number follows the end of a path"),
-            _ => bail!("the path command `{}` is not a straight line; flatten curves first", command.escape_default()),
+    let (mut lines, mut at, mut start) = (Vec::<Vec<Point>>::new(), [0.0; 2], [0.0; 2]);
+    for segment in PathParser::from(data) {
+        let segment = segment.map_err(|error| format!("a path is malformed: {error}"))?;
+        let from = if segment.is_abs() { [0.0; 2] } else { at };
+        at = match segment {
+            PathSegment::MoveTo { x, y, .. } | PathSegment::LineTo { x, y, .. } => [from[0] + x, from[1] + y],
+            PathSegment::HorizontalLineTo { x, .. } => [from[0] + x, at[1]],
+            PathSegment::VerticalLineTo { y, .. } => [at[0], from[1] + y],
+            PathSegment::ClosePath { .. } => start,
+            _ => bail!("a path has a curve; flatten curves first"),
         };
         match lines.last_mut() {
-            Some(line) if !matches!(command, 'M' | 'm') => line.push(at),
-            _ => lines.push(vec![at]),
+            Some(line) if !matches!(segment, PathSegment::MoveTo { .. }) => line.push(at),
+            _ => {
+                start = at;
+                lines.push(vec![at]);
+            }
         }
-        command = match command {
-            'M' => 'L',
-            'm' => 'l',
-            'Z' | 'z' => ' ',
-            other => other,
-        };
     }
     Ok(lines)
 }
@@ -85,29 +47,20 @@ fn then([a, b, c, d, e, f]: [f64; 6], [g, h, i, j, k, l]: [f64; 6]) -> [f64; 6] 
 }
 
 fn transformed(matrix: [f64; 6], transforms: &str) -> Result<[f64; 6]> {
-    transforms.split(')').filter(|step| !step.trim().is_empty()).try_fold(matrix, |matrix, step| {
-        let (name, values) = step.split_once('(').ok_or("a transform has no `(`")?;
-        let step = match (name.trim_matches(|c: char| !c.is_alphabetic()), &numbers(values)?[..]) {
-            ("matrix", &[a, b, c, d, e, f]) => [a, b, c, d, e, f],
-            ("translate", &[x]) => [1.0, 0.0, 0.0, 1.0, x, 0.0],
-            ("translate", &[x, y]) => [1.0, 0.0, 0.0, 1.0, x, y],
-            ("scale", &[by]) => [by, 0.0, 0.0, by, 0.0, 0.0],
-            ("scale", &[x, y]) => [x, 0.0, 0.0, y, 0.0, 0.0],
-            _ => bail!("a transform is not a matrix, a translation or a scale; apply it to the paths first"),
-        };
-        Ok(then(matrix, step))
-    })
+    let Transform { a, b, c, d, e, f } =
+        transforms.parse().map_err(|error| format!("a transform is malformed: {error}"))?;
+    Ok(then(matrix, [a, b, c, d, e, f]))
 }
 
 fn attribute(element: &BytesStart, name: &str) -> Result<String> {
-    Ok(element.try_get_attribute(name)?.map_or(String::new(), |found| found.value.trim().to_lowercase()))
+    Ok(element.try_get_attribute(name)?.map_or(String::new(), |found| found.value.trim().to_string()))
 }
 
 /// The sheet's size, and the way from the drawing's coordinates to the sheet's.
 fn page(root: &BytesStart) -> Result<([f64; 2], [f64; 6])> {
     ensure!(root.local_name().into_inner() == "svg", "this is not an SVG drawing");
     let side = |name: &str| -> Result<f64> {
-        let text = attribute(root, name)?;
+        let text = attribute(root, name)?.to_lowercase();
         let units = [("mm", 1.0), ("cm", 10.0), ("in", 25.4), ("pt", 25.4 / 72.0)];
         let stated = units.into_iter().find_map(|(unit, unit_mm)| Some((text.strip_suffix(unit)?, unit_mm)));
         let (value, unit_mm) =
@@ -115,9 +68,8 @@ fn page(root: &BytesStart) -> Result<([f64; 2], [f64; 6])> {
         Ok(number(value)? * unit_mm)
     };
     let (width_mm, depth_mm) = (side("width")?, side("height")?);
-    let [left, top, width, depth] = numbers(&attribute(root, "viewBox")?)?[..] else {
-        bail!("the drawing has no viewBox of four numbers")
-    };
+    let ViewBox { x: left, y: top, w: width, h: depth } =
+        attribute(root, "viewBox")?.parse().map_err(|_| "the drawing has no viewBox of four numbers, with an area")?;
     ensure!([width_mm, depth_mm, width, depth].iter().all(|side| *side > 1e-6), "the drawing has no area");
     // A view of other proportions is centred on the page.
     let scale = (width_mm / width).min(depth_mm / depth);
@@ -140,11 +92,11 @@ fn element(element: &BytesStart, outer: Option<Context>, drawing: &mut Drawing) 
         return Ok(context);
     }
     context.matrix = transformed(context.matrix, &attribute(element, "transform")?)?;
-    let (style, stroke) = (attribute(element, "style")?, attribute(element, "stroke")?);
+    let (style, stroke) = (attribute(element, "style")?.to_lowercase(), attribute(element, "stroke")?);
     let styled = style.split(';').find_map(|rule| rule.split_once(':').filter(|(name, _)| name.trim() == "stroke"));
     match styled.map_or(stroke.as_str(), |(_, colour)| colour.trim()) {
         "" => {}
-        colour => context.engraves = [OPERATIONS[0].colour, "#00f", "blue"].contains(&colour),
+        colour => context.engraves = colour.parse::<Color>().ok() == ENGRAVE.colour.parse().ok(),
     }
     let lines = match name {
         "path" => path_lines(&element.try_get_attribute("d")?.ok_or("a path has no `d`")?.value)?,
@@ -204,10 +156,10 @@ mod tests {
     #[test]
     fn faults_are_refused_with_their_line() {
         for (path, cause) in [
-            ("M0 0 L1", "middle of a point"),
-            ("M0 0 C1 1 2 2 3 3", "`C`"),
-            ("M0 0 L1 1e99", "`1e99`"),
-            ("L1 1", "begin with M"),
+            ("M0 0 L1", "malformed"),
+            ("M0 0 C1 1 2 2 3 3", "curve"),
+            ("M0 0 L1 1e99", "far outside"),
+            ("L1 1", "malformed"),
         ] {
             let text = format!("<svg width='9mm' height='9mm' viewBox='0 0 9 9'>\n<g>\n<path d='{path}'/></g></svg>");
             let error = read(text.as_bytes()).unwrap_err().to_string();

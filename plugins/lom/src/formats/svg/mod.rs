@@ -1,0 +1,4 @@
+//! SVG drawings of a sheet.
+
+pub(crate) mod read;
+pub(crate) mod write;
