@@ -20,18 +20,12 @@ fn fitted_sheet_is_cut_with_a_quarter_more_than_it_needs_unless_the_user_says_ot
     for (speed_mm_min, through_j_mm) in [(1500.0, 0.4), (20.0, 30.0), (12_000.0, 0.05)] {
         let table = format!("power,speed,through\nW,mm/min,\n10,{speed_mm_min},TRUE\n8,{speed_mm_min},FALSE\n");
         sandbox.write("cuts.csv", table).run("calibrate -m grbl-stack --fit cuts.csv --layer-height 4 -o fit").ok();
-        sandbox.run(&format!("{COMPILE} --set engrave_power_w=1")).ok();
+        sandbox.run(COMPILE).ok();
         assert!((1.249..1.265).contains(&(energy_j_mm(&sandbox) / through_j_mm)), "{through_j_mm}");
         assert!(warning_codes(&sandbox.report("job")).is_empty());
         assert!(!sandbox.run("verify job").ok().stdout.contains("cut-too-hot"));
     }
-    assert!(
-        sandbox
-            .run(&format!("{COMPILE} --set engrave_power_w=1 --set cut_speed_mm_s=40"))
-            .ok()
-            .stderr
-            .contains("5.0 times the energy")
-    );
+    assert!(sandbox.run(&format!("{COMPILE} --set cut_speed_mm_s=40")).ok().stderr.contains("5.0 times the energy"));
     assert_eq!(energy_j_mm(&sandbox), 0.25);
     assert!(sandbox.run("verify job").ok().stdout.contains("cut-too-hot"));
 }

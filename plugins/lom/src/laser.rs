@@ -92,8 +92,10 @@ params! {
         wall_power_w: Option<f64>, 1e-6..=1e5;
         /// The speed that cuts the wall.
         wall_speed_mm_s: Option<f64>, 0.001..=1e5;
-        /// The power of engraving. Without it, a fifth of the cutting power.
+        /// The power of engraving. Without it or `engrave_depth_percent`, a fifth of the cutting power.
         engrave_power_w: Option<f64>, 1e-6..=1e5;
+        /// How far into the sheet engraving goes, unless its power is given.
+        engrave_depth_percent: Option<f64>, 0.01..=99.0;
         /// The speed of engraving. Without it, the machine's highest.
         engrave_speed_mm_s: Option<f64>, 0.001..=1e5;
         /// Asks for layers of varying thickness, which a sheet machine refuses.
@@ -114,25 +116,26 @@ const ONE_THICKNESS: &str = "every layer is one sheet, so the thickness cannot v
 
 impl SheetLaser {
     /// The contour's setting, engraving's, and those that differ from the contour's.
-    fn settings(&self, cut: Cut) -> Vec<Setting> {
+    fn settings(&self, cut: Cut, thickness_mm: f64) -> Vec<Setting> {
         let limits = &self.cutting.limits;
         let setting = |feature, name, power_w: Option<f64>, speed_mm_s: Option<f64>| {
             power_w.or(speed_mm_s)?;
             let (power_w, speed_mm_s) = (power_w.unwrap_or(cut.power_w), speed_mm_s.unwrap_or(cut.speed_mm_s));
             Some(Setting { feature, name, power_w, speed_mm_s, passes: passes_of(feature, cut.passes) })
         };
-        let engrave_w = self.engrave_power_w.unwrap_or((cut.power_w * ENGRAVING_SHARE).max(limits.min_laser_power_w));
+        let engrave_mm_s = self.engrave_speed_mm_s.unwrap_or(limits.max_speed_mm_s);
+        let for_depth_w =
+            |percent: f64| percent / 100.0 * thickness_mm / self.cutting.material.depth_mm(1.0, engrave_mm_s);
+        let suited_w = self.engrave_depth_percent.map_or(cut.power_w * ENGRAVING_SHARE, |percent| {
+            crate::rounded(for_depth_w(percent)).min(limits.laser_power_w)
+        });
+        let engrave_w = self.engrave_power_w.unwrap_or(suited_w.max(limits.min_laser_power_w));
         let all = [
             setting(Feature::Contour, "cut", Some(cut.power_w), None),
             setting(Feature::Hatch, "hatch", self.hatch_power_w, self.hatch_speed_mm_s),
             setting(Feature::Burnout, "burnout", self.burnout_power_w, self.burnout_speed_mm_s),
             setting(Feature::Wall, "wall", self.wall_power_w, self.wall_speed_mm_s),
-            setting(
-                Feature::Engrave,
-                "engrave",
-                Some(engrave_w),
-                self.engrave_speed_mm_s.or(Some(limits.max_speed_mm_s)),
-            ),
+            setting(Feature::Engrave, "engrave", Some(engrave_w), Some(engrave_mm_s)),
         ];
         all.into_iter().flatten().collect()
     }
@@ -193,7 +196,8 @@ impl Stage for SheetLaser {
 
     fn check(params: &SheetLaser, _: &Call) -> Result<()> {
         ensure!(params.max_cusp_mm.is_none(), "{ONE_THICKNESS}; leave max_cusp_mm out");
-        for Setting { name, power_w, speed_mm_s, .. } in params.settings(params.cutting.as_asked()) {
+        // What follows from the sheet keeps within the limits, so any thickness serves here.
+        for Setting { name, power_w, speed_mm_s, .. } in params.settings(params.cutting.as_asked(), 1.0) {
             params.cutting.limits.admit(
                 [&format!("{name}_power_w"), &format!("{name}_speed_mm_s")],
                 power_w,
@@ -211,7 +215,7 @@ impl Whole for SheetLaser {
             .uniform_thickness_mm()
             .ok_or(format!("{ONE_THICKNESS}; plan uniform layers"))?;
         let (cut, material) = (params.cutting.cut(thickness_mm), &params.cutting.material);
-        let (settings, model) = (params.settings(cut), material.burn_model()?);
+        let (settings, model) = (params.settings(cut, thickness_mm), material.burn_model()?);
         let spot_mm = material.spot_mm;
         if let Some(measured_mm) = material.burnout_spot_mm.filter(|mm| model.is_some() && *mm != spot_mm) {
             let [measured, own] = [measured_mm, spot_mm].map(short);
