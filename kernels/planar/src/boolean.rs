@@ -69,11 +69,6 @@ pub fn offset(solid: &Region, by_mm: f64, corner: Corner) -> Region {
     region(&paths(solid).inflate(by_mm, join, EndType::Polygon, 2.0 / Fine::MULTIPLIER))
 }
 
-/// Drops vertices that lie within a tolerance of the line between their neighbours.
-pub fn simplify(solid: &Region, tolerance_mm: f64) -> Region {
-    region(&paths(solid).simplify(tolerance_mm, false))
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -3,11 +3,15 @@
 mod boolean;
 mod direction;
 mod order;
+mod segment;
+mod simplify;
 mod untangled;
 
-pub use boolean::{Corner, difference, intersection, offset, simplify, union, unite};
+pub use boolean::{Corner, difference, intersection, offset, union, unite};
 pub use direction::Direction;
 pub use order::{order_ends, order_paths};
+pub use segment::Segment;
+pub use simplify::{simplify, simplify_line};
 pub use untangled::{is_region, straighten};
 
 /// A point of the plane, in mm.

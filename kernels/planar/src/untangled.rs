@@ -20,6 +20,8 @@ fn turn(a: Point, b: Point, c: Point) -> f64 {
 }
 
 /// Drops the vertices along straight stretches, such as those where a plane cuts the diagonals of a wall.
+///
+/// Unlike [`simplify`](crate::simplify) it changes no shape, and so needs only one pass over each slice.
 pub fn straighten(section: &Section) -> Section {
     let (mut points, mut offsets) = (Vec::<Point>::with_capacity(section.points.len()), vec![0]);
     for ring in section.rings().filter(|ring| ring.len() > 2) {

@@ -3,7 +3,7 @@
 use std::cell::Cell;
 
 pub(crate) use layerc_planar::advance;
-use layerc_planar::{Point, edges};
+use layerc_planar::{Point, Segment, edges};
 use layerc_plugin_api::{Feature, Section};
 
 use crate::boxes::Boxes;
@@ -36,36 +36,6 @@ pub(crate) fn heading(from: Point, to: Point) -> Point {
 #[inline]
 pub(crate) fn left([x, y]: Point) -> Point {
     [-y, x]
-}
-
-/// An edge, ready for many distances.
-pub(crate) struct Segment {
-    from: Point,
-    step: Point,
-    /// The step over its squared length.
-    inverse: Point,
-}
-
-impl Segment {
-    #[inline]
-    pub fn new([from, to]: [Point; 2]) -> Segment {
-        let step = minus(to, from);
-        Segment { from, step, inverse: advance([0.0; 2], step, 1.0 / (dot(step, step) + 1e-300)) }
-    }
-
-    /// The shortest step from it to a point.
-    #[inline]
-    fn gap(&self, point: Point) -> Point {
-        let offset = minus(point, self.from);
-        advance(offset, self.step, -dot(offset, self.inverse).clamp(0.0, 1.0))
-    }
-
-    /// The squared distance to a point.
-    #[inline]
-    pub fn gap_mm2(&self, point: Point) -> f64 {
-        let gap = self.gap(point);
-        dot(gap, gap)
-    }
 }
 
 /// The paths of one feature as rings without area.

@@ -1,7 +1,6 @@
 //! The cut down the middle of a gap that is narrower than the kerf.
 
-use geo::{LineString, Simplify};
-use layerc_planar::{Corner, Point, advance, distance, offset, winding};
+use layerc_planar::{Corner, Point, advance, distance, offset, simplify_line, winding};
 use layerc_plugin_api::Region;
 use layerc_rows::{Lines, Run};
 
@@ -104,8 +103,8 @@ pub(super) fn middle_lines(gap: &Region, kerf_mm: f64, matters: impl Fn(f64, Poi
     let drawn = |chain: &Vec<usize>| match chain[..] {
         [only] => Some(rungs[only].cut).filter(|[from, to]| from != to).map(Vec::from),
         _ => {
-            let line = LineString::from(chain.iter().map(|rung| rungs[*rung].cut[0]).collect::<Vec<_>>());
-            Some(line.simplify(CHORD_MM / 2.0).coords().map(|point| [point.x, point.y]).collect())
+            let line = chain.iter().map(|rung| rungs[*rung].cut[0]).collect::<Vec<_>>();
+            Some(simplify_line(&line, CHORD_MM / 2.0))
         }
     };
     let mut cuts: Vec<Vec<Point>> = chains.iter().filter_map(drawn).collect();

@@ -1,10 +1,9 @@
 //! Finds the centre lines of features that are thinner than one cured line.
 
-use layerc_planar::{Point, distance};
+use layerc_planar::{Point, distance, simplify_line};
 use layerc_plugin_api::{Region, Section};
 
 use crate::outline::{Outline, advance, dot, heading, left, minus};
-use crate::simplify::thin_out;
 
 /// Edges face each other if their directions are within 37° of opposite. A blunter wedge is only a corner.
 const FACING_COS: f64 = -0.8;
@@ -37,9 +36,7 @@ pub(crate) fn centre_lines(region: &Region, outline: &Outline, inset: &Region, w
             }
         }
         for run in runs {
-            let mut line = Vec::new();
-            thin_out(&run, width_mm / 50.0, &mut line);
-            line.extend(run.last());
+            let mut line = simplify_line(&run, width_mm / 50.0);
             // A thin wall must meet the contour of the thicker part that it grows from.
             let inner = inner.get_or_insert_with(|| Outline::new(inset));
             for _ in 0..2 {
