@@ -162,6 +162,25 @@ fn repair_is_one_warning_with_count_and_place_which_strict_refuses() {
 }
 
 #[test]
+fn repair_that_bears_on_the_volume_names_the_amount() {
+    let [block, core, other] = [(0.0, 10.0), (1.0, 6.0), (3.0, 9.0)].map(|(low, high)| cuboid([low; 3], [high; 3]));
+    let cases = [
+        (inverted(&block), "inside-out shell (may affect 1000 mm³, 100.0% of the volume)"),
+        ([block.clone(), inverted(&block)].concat(), "repeated facets (may affect 1000 mm³"),
+        ([inverted(&block), inverted(&core)].concat(), "may be a cavity (may affect 125 mm³"),
+        ([&block, &core[..8], &inverted(&core[8..])].concat(), "may be a cavity (may affect 125 mm³"),
+        ([block.clone(), inverted(&core), inverted(&other)].concat(), "meets another (may affect 27 mm³"),
+        // A hemisphere on a circle of 50 mm² holds 133 mm³.
+        (block[1..].to_vec(), "hole (may affect 132.9 mm³"),
+        (sphere(9.0, 30)[1..].to_vec(), "filled 1 hole\""),
+    ];
+    for (triangles, text) in cases {
+        let warnings = compiled(&triangles)["warnings"].to_string();
+        assert!(warnings.contains(text), "no {text:?} in {warnings}");
+    }
+}
+
+#[test]
 fn size_that_suggests_another_unit_names_the_flag() {
     let sandbox = sandbox();
     sandbox.write("inches.stl", stl(&cuboid([0.0; 3], [2.0, 1.0, 0.5])));
@@ -354,6 +373,7 @@ fn two_sided_shells_and_filled_cavities_are_solid_in_any_order() {
         (vec![brace.clone(), brace.iter().map(|corners| corners.map(|[x, y, z]| [12.0 - x, y, z])).collect()], 76.0),
         (vec![outer.clone(), inverted(&core), core.clone()], 1000.0),
         (vec![outer.clone(), core.clone(), inverted(&core)], 1000.0),
+        (vec![outer.clone(), inverted(&core), inverted(&core)], 875.0),
         (vec![outer.clone(), inverted(&core), inverted(&outer), core.clone()], 875.0),
     ];
     for (shells, wanted_mm3) in cases {

@@ -3,8 +3,13 @@
 use std::collections::BTreeMap;
 
 use layerc_plugin_api::{Json, Message};
+use layerc_text::short;
 
 use crate::space::Point;
+
+/// A warning names the volume that its repairs may affect from this share of the whole. It is half of the 1% that users
+/// are promised, since the whole counts overlaps twice.
+const NOTABLE: f64 = 0.005;
 
 /// A kind of repair, in the order in which they are told.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -18,6 +23,7 @@ pub(crate) enum Repair {
     Sheet,
     InsideOut,
     CavityOverlap,
+    Filled,
 }
 
 impl Repair {
@@ -45,13 +51,28 @@ impl Repair {
                 "cavity that meets another",
                 "cavities that meet each other",
             ],
+            Repair::Filled => {
+                ["filled-cavities", "made solid", "space that may be a cavity", "spaces that may be cavities"]
+            }
         }
     }
 }
 
-/// How often each repair was made, and where first.
+/// All repairs of one kind.
+#[derive(Clone, Copy, Debug, Default)]
+struct Tally {
+    count: usize,
+    first_mm: Option<Point>,
+    affected_mm3: f64,
+}
+
+/// What was done to one model.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Repairs(BTreeMap<Repair, (usize, Option<Point>)>);
+pub(crate) struct Repairs {
+    tallies: BTreeMap<Repair, Tally>,
+    /// The volume of the mended model.
+    pub(crate) volume_mm3: f64,
+}
 
 impl Repairs {
     pub(crate) fn note(&mut self, repair: Repair, place_mm: impl Into<Option<Point>>) {
@@ -60,17 +81,27 @@ impl Repairs {
 
     pub(crate) fn note_many(&mut self, repair: Repair, count: usize, place_mm: impl Into<Option<Point>>) {
         if count > 0 {
-            self.0.entry(repair).or_insert((0, place_mm.into())).0 += count;
+            let tally = self.tallies.entry(repair).or_default();
+            (tally.count, tally.first_mm) = (tally.count + count, tally.first_mm.or(place_mm.into()));
         }
     }
 
+    /// Adds to the volume that is solid or empty only because of a kind of repair, or may be.
+    pub(crate) fn affects(&mut self, repair: Repair, volume_mm3: f64) {
+        self.tallies.entry(repair).or_default().affected_mm3 += volume_mm3;
+    }
+
+    fn made(&self) -> impl Iterator<Item = (&Repair, &Tally)> {
+        self.tallies.iter().filter(|(_, tally)| tally.count > 0)
+    }
+
     pub(crate) fn has(&self, repair: Repair) -> bool {
-        self.0.contains_key(&repair)
+        self.made().any(|(made, _)| *made == repair)
     }
 
     /// The code and the count of each.
     pub(crate) fn counts(&self) -> impl Iterator<Item = (&'static str, usize)> {
-        self.0.iter().map(|(repair, (count, _))| (repair.wording()[0], *count))
+        self.made().map(|(repair, tally)| (repair.wording()[0], tally.count))
     }
 
     pub(crate) fn report(&self) -> Json {
@@ -79,12 +110,17 @@ impl Repairs {
 
     /// One warning for each kind.
     pub(crate) fn messages(&self, file: &str) -> impl Iterator<Item = Message> {
-        self.0.iter().map(move |(repair, (count, place_mm))| {
+        self.made().map(move |(repair, &Tally { count, first_mm, affected_mm3 })| {
             let [code, done, one, many] = repair.wording();
-            let text = format!("{file}: {done} {count} {}", if *count == 1 { one } else { many });
-            match place_mm {
-                Some(place_mm) if *count > 1 => Message::strict(code, text + ", the first").at(*place_mm),
-                Some(place_mm) => Message::strict(code, text).at(*place_mm),
+            let mut text = format!("{file}: {done} {count} {}", if count == 1 { one } else { many });
+            let share = (affected_mm3 / self.volume_mm3).abs();
+            if share >= NOTABLE {
+                text +=
+                    &format!(" (may affect {} mm³, {:.1}% of the volume)", short(affected_mm3.abs()), 100.0 * share);
+            }
+            match first_mm {
+                Some(place_mm) if count > 1 => Message::strict(code, text + ", the first").at(place_mm),
+                Some(place_mm) => Message::strict(code, text).at(place_mm),
                 None => Message::strict(code, text),
             }
         })

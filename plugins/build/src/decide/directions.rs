@@ -15,6 +15,10 @@ const SWEEP: u32 = 160;
 const LARGE_FLAT: f64 = 0.01;
 const LARGE_HULL: f64 = 0.04;
 
+/// Unit vectors nearer than this are one direction, and those whose cosine is below this lie 25° apart.
+const SAME_DIRECTION: f64 = 1e-5;
+const APART: f64 = 0.9;
+
 choice! {
     /// How widely to search.
     pub(crate) enum Orientations {
@@ -84,7 +88,7 @@ impl Tilt {
     pub fn spread(tilts: impl Iterator<Item = Tilt>, count: usize) -> Vec<Tilt> {
         let mut kept = Vec::<Tilt>::new();
         for tilt in tilts {
-            if kept.len() < count && kept.iter().all(|other| dot(other.up, tilt.up) < 0.9) {
+            if kept.len() < count && kept.iter().all(|other| dot(other.up, tilt.up) < APART) {
                 kept.push(tilt);
             }
         }
@@ -97,7 +101,7 @@ pub(super) fn seeds(survey: &Survey, orientations: Orientations) -> Vec<Tilt> {
     let axes = [[0.0, 0.0], [180.0, 0.0], [90.0, 0.0], [-90.0, 0.0], [0.0, -90.0], [0.0, 90.0]];
     let mut tilts = axes.map(|angles_deg| Tilt::new(angles_deg, Origin::Axis)).to_vec();
     let mut add = |tilt: Tilt| {
-        if tilts.iter().all(|other| length(sub(other.up, tilt.up)) > 1e-5) {
+        if tilts.iter().all(|other| length(sub(other.up, tilt.up)) > SAME_DIRECTION) {
             tilts.push(tilt);
         }
     };

@@ -17,6 +17,12 @@ const BINS: usize = 6 * SIDE * SIDE;
 const SAMPLES: usize = 8192;
 const MOST_FACES: usize = 256;
 
+/// Triangles share a plane if their normals round alike to so many steps, and their offsets to this share of the part's size.
+const NORMAL_STEPS: f64 = 1000.0;
+const SAME_PLANE: f64 = 2e-4;
+/// The share of the surface that a flat face has at least: about four of the samples.
+const LEAST_FACE: f64 = 5e-4;
+
 /// The cosine of 0.1°, within which two normals are the same.
 pub(super) const PARALLEL: f64 = 0.999_998_5;
 
@@ -108,12 +114,12 @@ fn planes(mesh: &Mesh, tolerance_mm: f64, threads: Threads) -> Vec<(Vector, f64)
         let sum = Sum::of(corners, false);
         let normal = unit(sum.vector_area);
         let offset = (dot(normal, corners[0]) - dot(normal, origin)) / tolerance_mm;
-        let key = (normal.map(|part| (part * 1000.0).round() as i32), offset.round() as i64);
+        let key = (normal.map(|part| (part * NORMAL_STEPS).round() as i32), offset.round() as i64);
         let group = groups.entry(key).or_default();
         group.0 += area_mm2;
         group.1.add(&sum);
     }
-    let least_mm2 = groups.values().map(|group| group.0).sum::<f64>() * 5e-4;
+    let least_mm2 = groups.values().map(|group| group.0).sum::<f64>() * LEAST_FACE;
     let mut groups: Vec<_> = groups.into_values().filter(|group| group.0 >= least_mm2).collect();
     groups.sort_by(|a, b| b.0.total_cmp(&a.0));
     let faces = groups.iter().take(MOST_FACES).filter_map(|group| group.1.patch());
@@ -122,7 +128,7 @@ fn planes(mesh: &Mesh, tolerance_mm: f64, threads: Threads) -> Vec<(Vector, f64)
 
 /// A mesh's patches. `marked` is empty, or says of each triangle whether its finish matters.
 pub(super) fn patches(mesh: &Mesh, marked: &[bool], size_mm: f64, threads: Threads) -> Vec<Patch> {
-    let tolerance_mm = size_mm * 2e-4;
+    let tolerance_mm = size_mm * SAME_PLANE;
     let planes = planes(mesh, tolerance_mm, threads);
     let mut planes_of = vec![Vec::new(); BINS];
     planes.iter().enumerate().for_each(|(index, plane)| planes_of[bin(plane.0)].push(index));

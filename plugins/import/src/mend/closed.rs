@@ -1,4 +1,4 @@
-//! Recognises a mesh that needs no mending to be closed.
+//! The fast path: recognises a mesh that is watertight already.
 
 use layerc_plugin_api::Threads;
 

@@ -7,8 +7,8 @@ use std::collections::BTreeMap;
 use super::faces::Face;
 use crate::repairs::{Repair, Repairs};
 use layerc_mesh::edges::EdgeTable;
-use layerc_mesh::space::{Point, along, bounds, distance, dot, length, sub, widened};
-use layerc_mesh::surface::{edges, is_collapsed};
+use layerc_mesh::space::{Point, along, bounds, centre, distance, dot, length, sub, vector_area, widened};
+use layerc_mesh::surface::{corners, edges, is_collapsed};
 use layerc_mesh::tree::PointTree;
 
 /// A gap is a crack only if it is less than this share of the open edges beside it. A wider one is a hole.
@@ -19,6 +19,7 @@ const ROUNDING: f64 = 1e-7;
 
 /// How many vertices the search for those on edges may try, beyond some for each edge.
 const TRIES: usize = 50_000_000;
+const TRIES_PER_EDGE: usize = 32;
 
 /// An edge that only one face has.
 #[derive(Clone, Copy)]
@@ -107,7 +108,7 @@ fn vertices_on_edges(positions: &[Point], faces: &[Face], open: &[Open], gap_mm:
                 nearest[at as usize] = (gap, index, share);
             }
         });
-        if tries > TRIES + 32 * index {
+        if tries > TRIES + TRIES_PER_EDGE * index {
             break;
         }
     }
@@ -159,7 +160,12 @@ pub(super) fn close(positions: &[Point], faces: &mut Vec<Face>, share: f64, repa
     for step in [1.0 / 256.0, 1.0 / 32.0, 1.0 / 4.0, 1.0] {
         joins.join(positions, &mut open, |shortest| (step * gap_mm).min(NARROW * shortest), repairs);
     }
-    faces.iter_mut().for_each(|face| face.corners = face.corners.map(|vertex| joins.leader(vertex)));
+    for face in faces.iter_mut() {
+        let before = corners(positions, face.corners);
+        face.corners = face.corners.map(|vertex| joins.leader(vertex));
+        let moved = sub(centre(&corners(positions, face.corners)), centre(&before));
+        repairs.affects(Repair::Crack, dot(vector_area(before), moved).abs());
+    }
 
     let splits = vertices_on_edges(positions, faces, &open, gap_mm);
     splits.values().flatten().for_each(|vertex| repairs.note(Repair::Crack, positions[*vertex as usize]));

@@ -1,4 +1,4 @@
-//! Counts facets that have the same three vertices as one face.
+//! Merges duplicate facets: those with the same three vertices become one face, which counts its copies each way.
 
 use layerc_mesh::buckets::Buckets;
 use layerc_mesh::surface::{Triangle, is_collapsed};

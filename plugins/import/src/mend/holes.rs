@@ -1,4 +1,4 @@
-//! Fills whatever is still open, so that every edge is run along equally often in both directions.
+//! Hole filling: triangulates each boundary loop, so that every edge is run along equally often in both directions.
 
 use std::ops::Range;
 

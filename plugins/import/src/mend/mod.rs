@@ -1,18 +1,21 @@
-//! Turns any triangles into closed shells that face outward, but for cavities.
+//! Mesh repair: turns any triangles into closed shells that face outward, but for cavities.
 //!
-//! A mesh that is [`closed`] already only has its shells measured. Any other goes through
-//! [`faces`], [`cracks`], [`patches`] and [`holes`] first. Overlaps are left to the slicer's non-zero winding.
+//! A mesh that is [`closed`] already only has its shells measured. Any other has its repeated [`faces`] merged, its
+//! [`cracks`] closed, its facets turned by [`orient`] and its [`holes`] filled. Then [`nesting`] tells the cavities.
+//! Overlaps are left to the slicer's non-zero winding rule.
 
-mod backs;
+mod cells;
 mod closed;
 mod cracks;
 mod faces;
 mod holes;
-mod junctions;
+mod lids;
 mod nesting;
+mod orient;
 mod patches;
-mod rooms;
 mod shells;
+
+use std::mem::take;
 
 use layerc_plugin_api::{Result, Threads, ensure};
 
@@ -24,7 +27,7 @@ use faces::Face;
 use holes::Hole;
 use layerc_mesh::edges::EdgeTable;
 use layerc_mesh::weld::weld;
-use nesting::{Nest, Verdict};
+use orient::{Oriented, Origin};
 use shells::{Shell, Shells};
 
 /// The widest crack that is closed, as a share of the model's diagonal.
@@ -35,6 +38,23 @@ const WIDE_CRACK: f64 = 3e-2;
 
 /// A model is falling apart if more than this share of its area is in sheets.
 const FALLING_APART: f64 = 0.02;
+
+/// A body may lack nearly half of its surface, as a tray does, so only a filling above this share of the rest can be a
+/// sheet's second side.
+const SECOND_SIDE: f64 = 0.6;
+
+/// A body's surface exceeds the flat area of its rims by this many times what the filling does. A warped sheet's exceeds
+/// it about as much as its filling.
+const CLEAR_OF_RIM: f64 = 3.0;
+
+/// A body is at least this deep, as a share of the width of its opening. Less is the unevenness of a flat sheet.
+const LEAST_DEPTH: f64 = 5e-4;
+
+/// The share of an area that sums in double precision may be off by.
+const SUMMING: f64 = 1e-9;
+
+/// The volume of a hemisphere over a round hole of area 1, 2 / (3 √π): what a curved surface there might have held.
+const DOME: f64 = 0.376;
 
 /// Closed shells.
 #[derive(Default)]
@@ -81,18 +101,18 @@ struct Filling {
     area_mm2: f64,
     /// The area of its holes if their rims were flat.
     flat_mm2: f64,
+    /// The volume of domes over its holes.
+    domes_mm3: f64,
 }
 
 impl Filling {
     /// Whether the shell is more a sheet with a second side laid on it than a body with holes.
-    ///
-    /// A body may lack nearly half of its surface, as a tray does. But then it stands well clear of its rim's plane,
-    /// and the rim does not.
     fn doubles_a_sheet(self, shell: &Shell) -> bool {
         let own_mm2 = shell.area_mm2 - self.area_mm2;
-        let warped = (own_mm2 - self.flat_mm2).abs() < 3.0 * (self.area_mm2 - self.flat_mm2) - 1e-9 * own_mm2;
-        let thin = shell.volume_mm3.abs() < 5e-4 * self.area_mm2 * self.area_mm2.sqrt();
-        self.area_mm2 > 0.6 * own_mm2 && (warped || thin)
+        let warped =
+            (own_mm2 - self.flat_mm2).abs() < CLEAR_OF_RIM * (self.area_mm2 - self.flat_mm2) - SUMMING * own_mm2;
+        let thin = shell.volume_mm3.abs() < LEAST_DEPTH * self.area_mm2 * self.area_mm2.sqrt();
+        self.area_mm2 > SECOND_SIDE * own_mm2 && (warped || thin)
     }
 }
 
@@ -100,9 +120,6 @@ impl Filling {
 struct Draft {
     solid: Solid,
     shells: Shells,
-    kept: Vec<bool>,
-    /// Whether each shell stands for both its sides. None does if this is empty.
-    two_sided: Vec<bool>,
     /// How many triangles came from the file. The rest fill holes.
     from_file: usize,
     sheets_mm2: f64,
@@ -113,39 +130,43 @@ impl Draft {
     /// Sets aside the shells that enclose nothing. `between_shells` says whether a triangle is where two shells meet.
     fn new(
         solid: Solid,
+        mut shells: Shells,
         holes: &[Hole],
         between_shells: impl Fn(usize) -> bool,
         mut repairs: Repairs,
-        threads: Threads,
     ) -> Draft {
-        let (surface, shells) = (&solid.surface, shells::find(&solid, threads));
-        let mut fillings = vec![Filling::default(); shells.list.len()];
-        for (hole, triangle) in
-            holes.iter().flat_map(|hole| hole.triangles.clone().map(move |triangle| (hole, triangle)))
-        {
-            let filling = &mut fillings[shells.of[triangle] as usize];
-            filling.area_mm2 += area(surface.corners(triangle));
-            filling.flat_mm2 += hole.flat_area(surface.corners(triangle));
+        let (surface, mut fillings) = (&solid.surface, vec![Filling::default(); shells.list.len()]);
+        for hole in holes.iter().filter(|hole| !hole.triangles.is_empty()) {
+            let mut hole_mm2 = 0.0;
+            for triangle in hole.triangles.clone() {
+                let (filling, corners) = (&mut fillings[shells.of[triangle] as usize], surface.corners(triangle));
+                filling.area_mm2 += area(corners);
+                filling.flat_mm2 += hole.flat_area(corners);
+                hole_mm2 += area(corners);
+            }
+            fillings[shells.of[hole.triangles.start] as usize].domes_mm3 += DOME * hole_mm2 * hole_mm2.sqrt();
         }
         let from_file = holes.first().map_or(surface.triangles.len(), |hole| hole.triangles.start);
-        let (mut kept, mut sheets_mm2) = (Vec::new(), 0.0);
-        for (shell, filling) in shells.list.iter().zip(fillings) {
-            let corners = surface.corners(shell.first);
-            let is_solid = !shell.is_flat(corners[0]) && !filling.doubles_a_sheet(shell);
-            kept.push(is_solid);
-            if !is_solid && shell.first < from_file && (filling.area_mm2 > 0.0 || !between_shells(shell.first)) {
+        let mut sheets_mm2 = 0.0;
+        for (shell, filling) in shells.list.iter_mut().zip(fillings) {
+            let (corners, size_mm3) = (surface.corners(shell.first), shell.volume_mm3.abs());
+            if !shell.is_flat(corners[0]) && !filling.doubles_a_sheet(shell) {
+                (shell.way, shell.touches) = (shell.volume_mm3.signum() as i32, between_shells(shell.first));
+                repairs.affects(Repair::Hole, filling.domes_mm3.min(size_mm3));
+                repairs.affects(Repair::Flipped, size_mm3 * shell.flipped_mm2 / shell.area_mm2);
+                repairs.affects(Repair::Repeated, size_mm3 * shell.repeated_mm2 / shell.area_mm2);
+            } else if shell.first < from_file && (filling.area_mm2 > 0.0 || !between_shells(shell.first)) {
                 let span_mm = distance(corners[0], corners[1]) + distance(corners[1], corners[2]);
-                let is_line = shell.area_mm2 <= 1e-6 * span_mm * span_mm;
+                let is_line = shell.area_mm2 <= shells::ROUNDING_OF_SIZE * span_mm * span_mm;
                 repairs.note(if is_line { Repair::ZeroArea } else { Repair::Sheet }, centre(&corners));
+                repairs.affects(Repair::Sheet, size_mm3);
                 sheets_mm2 += shell.area_mm2;
             }
         }
-        for hole in
-            holes.iter().filter(|hole| !hole.triangles.is_empty() && kept[shells.of[hole.triangles.start] as usize])
-        {
-            repairs.note(Repair::Hole, hole.centre);
-        }
-        Draft { solid, shells, kept, two_sided: Vec::new(), from_file, sheets_mm2, repairs }
+        let is_kept =
+            |hole: &&Hole| hole.triangles.clone().next().is_some_and(|at| shells.list[shells.of[at] as usize].way != 0);
+        holes.iter().filter(is_kept).for_each(|hole| repairs.note(Repair::Hole, hole.centre));
+        Draft { solid, shells, from_file, sheets_mm2, repairs }
     }
 
     /// Closes a welded surface, with cracks up to a share of its diagonal.
@@ -157,71 +178,56 @@ impl Draft {
             faces::merge_repeats(&mut faces, positions.len());
         }
         threads.checkpoint()?;
-        let patches::Oriented { triangles, mut patches, between_shells, two_sided } =
-            patches::orient(positions, faces, &mut repairs);
+        let Oriented { triangles, mut patches, mut origins } = orient::orient(positions, faces, &mut repairs);
         threads.checkpoint()?;
 
         let mut surface = Surface { positions: positions.clone(), triangles };
         let holes = holes::fill(&mut surface);
-        (holes.iter().zip(between_shells.len() as u32..))
-            .for_each(|(hole, patch)| patches.resize(hole.triangles.end, patch));
+        (holes.iter().zip(origins.len() as u32..)).for_each(|(hole, patch)| patches.resize(hole.triangles.end, patch));
         let mut twins = vec![[0; 3]; patches.len()];
         EdgeTable::new(positions.len(), surface.triangles.iter().copied())
             .pair(|triangle| patches[triangle], &mut twins);
         surface.drop_unused_vertices();
+        let mut shells = shells::find(&surface, &twins, threads);
+        let origin =
+            |origins: &[Origin], triangle: usize| origins.get(patches[triangle] as usize).copied().unwrap_or_default();
+        for (patch, shell) in patches.iter().zip(&shells.of) {
+            if let (Some(origin), shell) = (origins.get_mut(*patch as usize), &mut shells.list[*shell as usize]) {
+                shell.flipped_mm2 += take(&mut origin.flipped_mm2);
+                shell.repeated_mm2 += take(&mut origin.repeated_mm2);
+            }
+        }
+        shells.list.iter_mut().for_each(|shell| shell.two_sided = origin(&origins, shell.first).two_sided);
         let solid = Solid { surface, twins, volume_mm3: 0.0 };
-        let draft = Draft::new(solid, &holes, |triangle| between_shells[patches[triangle] as usize], repairs, threads);
-        let is_two_sided = |shell: &Shell| two_sided.get(patches[shell.first] as usize) == Some(&true);
-        Ok(Draft { two_sided: draft.shells.list.iter().map(is_two_sided).collect(), ..draft })
-    }
-
-    /// Leaves of a two-sided shell the side that the file has first. Inside a one-sided solid it is a cavity and the
-    /// body that fills it, so neither side stays, and the file has no fault.
-    fn drop_backs(&mut self, threads: Threads) -> Result<()> {
-        let Draft { solid: Solid { surface, .. }, shells, kept, two_sided, from_file, repairs, .. } = self;
-        two_sided.resize(kept.len(), false);
-        let pairs = backs::pairs(&Nest { surface, shells, kept, from_file: *from_file, threads })?;
-        pairs.iter().for_each(|&[front, back]| (two_sided[front], kept[back]) = (true, false));
-        if !two_sided.contains(&true) {
-            return Ok(());
-        }
-        let one_sided: Vec<bool> = kept.iter().zip(&*two_sided).map(|(kept, both)| *kept && !both).collect();
-        let nest = Nest { surface, shells, kept: &one_sided, from_file: *from_file, threads };
-        nest.enclosed(two_sided)?.into_iter().for_each(|filled| kept[filled] = false);
-        let mut sizes = vec![0; kept.len()];
-        shells.of.iter().for_each(|shell| sizes[*shell as usize] += 1);
-        for [_, back] in pairs.into_iter().filter(|[front, _]| kept[*front]) {
-            repairs.note_many(Repair::Repeated, sizes[back], centre(&surface.corners(shells.list[back].first)));
-        }
-        Ok(())
+        Ok(Draft::new(solid, shells, &holes, |triangle| origin(&origins, triangle).between_shells, repairs))
     }
 
     /// Turns the shells that are inside out, and drops those that were set aside.
-    fn finish(mut self, threads: Threads) -> Result<(Solid, Repairs)> {
-        self.drop_backs(threads)?;
-        let Draft { mut solid, shells, kept, from_file, mut repairs, .. } = self;
+    fn finish(self, threads: Threads) -> Result<(Solid, Repairs)> {
+        let Draft { mut solid, shells, from_file, mut repairs, .. } = self;
+        let ways = nesting::judge(&solid.surface, &shells, from_file, &mut repairs, threads)?;
         ensure!(
-            kept.contains(&true),
+            ways.iter().any(|way| *way != 0),
             "its triangles enclose no volume; give the surface a thickness, or export it as a solid"
         );
-        let verdicts = Nest { surface: &solid.surface, shells: &shells, kept: &kept, from_file, threads }.verdicts()?;
-        for ((shell, verdict), _) in shells.list.iter().zip(&verdicts).zip(&kept).filter(|(_, kept)| **kept) {
-            solid.volume_mm3 += if *verdict == Verdict::Turn { -shell.volume_mm3 } else { shell.volume_mm3 };
-            let place = || centre(&solid.surface.corners(shell.first));
-            match verdict {
-                Verdict::Keep => {}
-                Verdict::Turn => repairs.note(Repair::InsideOut, place()),
-                Verdict::Overlaps => repairs.note(Repair::CavityOverlap, place()),
+        for (shell, way) in shells.list.iter().zip(&ways) {
+            solid.volume_mm3 += f64::from(*way) * shell.volume_mm3.abs();
+            if way * shell.way < 0 {
+                repairs.note(Repair::InsideOut, centre(&solid.surface.corners(shell.first)));
+                repairs.affects(Repair::InsideOut, f64::from(*way) * shell.volume_mm3.abs());
             }
         }
-        if verdicts.contains(&Verdict::Turn) {
-            let turned = shells.of.iter().enumerate().filter(|(_, shell)| verdicts[**shell as usize] == Verdict::Turn);
-            turned.for_each(|(triangle, _)| solid.turn(triangle));
+        let of = || shells.of.iter().map(|shell| *shell as usize);
+        if repairs.has(Repair::InsideOut) {
+            of().enumerate()
+                .filter(|(_, at)| ways[*at] * shells.list[*at].way < 0)
+                .for_each(|(triangle, _)| solid.turn(triangle));
         }
-        if kept.contains(&false) {
-            solid.keep(&shells.of.iter().map(|shell| kept[*shell as usize]).collect::<Vec<_>>());
+        if ways.contains(&0) {
+            solid.keep(&of().map(|shell| ways[shell] != 0).collect::<Vec<_>>());
             solid.surface.drop_unused_vertices();
         }
+        repairs.volume_mm3 = solid.volume_mm3;
         Ok((solid, repairs))
     }
 }
@@ -240,11 +246,13 @@ pub(crate) fn mend(
         repairs.note_many(Repair::ZeroArea, count - surface.triangles.len(), place);
     }
     if let Some(closed) = closed::recognise(&surface, threads) {
+        let shells = shells::find(&surface, &closed.twins, threads);
         let solid = Solid { surface, twins: closed.twins, volume_mm3: 0.0 };
         let between_shells = |triangle| closed.touching.get(triangle) == Some(&true);
-        let draft = Draft::new(solid, &[], between_shells, repairs.clone(), threads);
+        let draft = Draft::new(solid, shells, &[], between_shells, repairs.clone());
         // Each face of a two-sided export may have closed up with its own back.
-        let is_pillow = |shell: &Shell| between_shells(shell.first) && backs::is_thin(shell.volume_mm3, shell.area_mm2);
+        let is_pillow =
+            |shell: &Shell| between_shells(shell.first) && patches::is_thin(shell.volume_mm3, shell.area_mm2);
         if !draft.shells.list.iter().any(is_pillow) {
             return draft.finish(threads);
         }

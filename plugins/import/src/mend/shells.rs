@@ -1,12 +1,18 @@
-//! Splits a closed mesh into the shells that its twins hold together, and measures them.
+//! Splits a closed mesh into shells, its connected components across edges, and measures them.
 
 use std::collections::BTreeMap;
 
 use layerc_plugin_api::Threads;
+use layerc_space::Sets;
 
-use super::Solid;
 use layerc_mesh::space::{Point, dot, length, sub, vector_area};
-use layerc_mesh::surface::CHUNK;
+use layerc_mesh::surface::{CHUNK, Surface};
+
+/// What single precision cannot resolve: a few steps of 2⁻²⁴ of a coordinate, but never so much that a foil far from the
+/// origin is lost, and at least a share of the shell's own size.
+const ROUNDING_OF_PLACE: f64 = 3e-7;
+const MOST_ROUNDING_MM: f64 = 1e-3;
+pub(super) const ROUNDING_OF_SIZE: f64 = 1e-6;
 
 /// A closed surface.
 #[derive(Clone, Copy, Default)]
@@ -16,12 +22,22 @@ pub(super) struct Shell {
     /// Negative if it faces inward.
     pub(super) volume_mm3: f64,
     pub(super) area_mm2: f64,
+    /// 1 if it faces outward, -1 if inward, and 0 if it encloses nothing and is set aside.
+    pub(super) way: i32,
+    /// Whether it shares edges with another.
+    pub(super) touches: bool,
+    /// Whether it stands for both its sides.
+    pub(super) two_sided: bool,
+    /// The area of its facets that were turned, and of those whose repeats were removed.
+    pub(super) flipped_mm2: f64,
+    pub(super) repeated_mm2: f64,
 }
 
 impl Shell {
     /// Whether it is no thicker than single precision can tell from nothing, `near` a point.
     pub(super) fn is_flat(&self, near: Point) -> bool {
-        let rounding_mm = (3e-7 * length(near)).min(1e-3).max(1e-6 * self.area_mm2.sqrt());
+        let rounding_mm =
+            (ROUNDING_OF_PLACE * length(near)).min(MOST_ROUNDING_MM).max(ROUNDING_OF_SIZE * self.area_mm2.sqrt());
         2.0 * self.volume_mm3.abs() <= rounding_mm * self.area_mm2
     }
 }
@@ -32,73 +48,45 @@ pub(super) struct Shells {
     pub(super) list: Vec<Shell>,
 }
 
-/// Disjoint sets of the numbers from `start` on. A parent is never above its child.
-struct Forest<'a> {
-    parents: &'a mut [u32],
-    start: u32,
-}
-
-impl Forest<'_> {
-    #[inline]
-    fn root(&mut self, mut item: u32) -> u32 {
-        loop {
-            let parent = self.parents[(item - self.start) as usize];
-            let grandparent = self.parents[(parent - self.start) as usize];
-            if parent == grandparent {
-                return parent;
-            }
-            self.parents[(item - self.start) as usize] = grandparent;
-            item = grandparent;
-        }
-    }
-
-    /// Joins the set whose root is `root` to that of `item`, and returns the root of both.
-    #[inline]
-    fn join(&mut self, root: u32, item: u32) -> u32 {
-        let other = self.root(item);
-        self.parents[(root.max(other) - self.start) as usize] = root.min(other);
-        root.min(other)
-    }
-}
-
 /// Numbers the shells in the order of their first triangles. Loose edges part them.
+///
+/// Each chunk finds its own pieces on a thread of its own, and the edges between chunks then join the pieces.
 pub(super) fn label(twins: &[[u32; 3]], threads: Threads) -> Shells {
-    let mut parents = vec![0; twins.len()];
-    let crossings =
-        threads.map(parents.chunks_mut(CHUNK).zip(twins.chunks(CHUNK)).enumerate(), |(chunk, (parents, twins))| {
-            let (mut forest, mut crossings) = (Forest { parents, start: (chunk * CHUNK) as u32 }, Vec::new());
-            for (twins, triangle) in twins.iter().zip(forest.start..) {
-                let mut root = triangle;
-                forest.parents[(triangle - forest.start) as usize] = triangle;
-                for neighbour in twins.map(|twin| twin / 3) {
-                    if neighbour < forest.start {
-                        crossings.push([triangle, neighbour]);
-                    } else if neighbour < triangle {
-                        root = forest.join(root, neighbour);
-                    }
+    let mut of = vec![0; twins.len()];
+    let chunks = threads.map(of.chunks_mut(CHUNK).zip(twins.chunks(CHUNK)).enumerate(), |(chunk, (of, twins))| {
+        let (start, mut sets, mut seams) = (chunk * CHUNK, Sets::new(twins.len()), Vec::new());
+        for (twins, triangle) in twins.iter().zip(start..) {
+            for neighbour in twins.map(|twin| twin as usize / 3) {
+                if neighbour < start {
+                    seams.push([triangle as u32, neighbour as u32]);
+                } else if neighbour < triangle {
+                    sets.join(triangle - start, neighbour - start);
                 }
             }
-            crossings
-        });
-    let mut forest = Forest { parents: &mut parents, start: 0 };
-    for [triangle, neighbour] in crossings.into_iter().flatten() {
-        let root = forest.root(triangle);
-        forest.join(root, neighbour);
+        }
+        let (pieces, count) = sets.numbered();
+        of.copy_from_slice(&pieces);
+        (count, seams)
+    });
+    let mut firsts = vec![0];
+    chunks.iter().for_each(|(count, _)| firsts.push(firsts[firsts.len() - 1] + count));
+    let mut sets = Sets::new(firsts[chunks.len()]);
+    for seam in chunks.into_iter().flat_map(|(_, seams)| seams) {
+        let [one, other] = seam.map(|triangle| firsts[triangle as usize / CHUNK] + of[triangle as usize] as usize);
+        sets.join(one, other);
     }
-    let mut list = Vec::new();
-    for triangle in 0..parents.len() {
-        parents[triangle] = if parents[triangle] as usize == triangle {
+    let (shell_of, mut list) = (sets.numbered().0, Vec::new());
+    for (triangle, label) in of.iter_mut().enumerate() {
+        *label = shell_of[firsts[triangle / CHUNK] + *label as usize];
+        if *label as usize == list.len() {
             list.push(Shell { first: triangle, ..Shell::default() });
-            list.len() as u32 - 1
-        } else {
-            parents[parents[triangle] as usize]
-        };
+        }
     }
-    Shells { of: parents, list }
+    Shells { of, list }
 }
 
-pub(super) fn find(solid: &Solid, threads: Threads) -> Shells {
-    let (surface, mut shells) = (&solid.surface, label(&solid.twins, threads));
+pub(super) fn find(surface: &Surface, twins: &[[u32; 3]], threads: Threads) -> Shells {
+    let mut shells = label(twins, threads);
     let sums = threads.map(shells.of.chunks(CHUNK).enumerate(), |(chunk, labels)| {
         let (mut sums, mut start) = (BTreeMap::<u32, [f64; 2]>::new(), chunk * CHUNK);
         for run in labels.chunk_by(|a, b| a == b) {

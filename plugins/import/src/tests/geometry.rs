@@ -224,6 +224,57 @@ fn cavity_stays_where_the_filling_of_a_hole_cuts_it() {
     assert_eq!(loaded.repairs, [("holes", 1)]);
 }
 
+#[test]
+fn cavity_stays_in_a_shell_that_is_mostly_flipped() {
+    let loaded = mended(&[&inverted(&body()[..8]), &body()[8..], &cavity()]);
+    loaded.is(784.0, &[("flipped-facets", 4), ("inside-out", 1)]);
+}
+
+#[test]
+fn repeated_cavity_that_shares_a_face_with_another_stays_empty() {
+    let [one, other] = [2.0, 5.0].map(|x| inverted(&cube([x, 2.0, 2.0], 3.0)));
+    let loaded = mended(&[&body(), &one, &one, &other]);
+    assert_eq!([1.0, 3.0, 6.0].map(|x| loaded.winding([x, 3.0, 3.0])), [1, 0, 0]);
+}
+
+#[test]
+fn void_between_touching_bodies_stays_however_they_are_repeated() {
+    let heap: Vec<Facet> = (0..27).filter(|at| *at != 13).flat_map(|at| cube(cell(at), 1.0)).collect();
+    for repeats in [&heap[..], &inverted(&heap), &heap[..100]] {
+        assert!((mended(&[&heap, repeats]).volume_mm3() - 26.0).abs() < 1e-9);
+    }
+}
+
+#[test]
+fn any_facet_of_rooms_may_be_missing() {
+    // Each room leaves out the walls that it shares with an earlier one.
+    let is_own = |at: usize, face: usize| face % 2 == 1 || cell(at)[2 - face / 2] == 0.0;
+    let room = |at: usize| cube(cell(at), 1.0).into_iter().enumerate().filter(move |(facet, _)| is_own(at, facet / 2));
+    for count in [2, 4, 9, 18] {
+        let rooms: Vec<Facet> = (0..count).flat_map(room).map(|(_, facet)| facet).collect();
+        for missing in 0..rooms.len() {
+            let loaded = mended(&[&rooms[..missing], &rooms[missing + 1..]]);
+            assert!((loaded.volume_mm3() - count as f64).abs() < 1e-9, "{missing} of {count}: {:?}", loaded.repairs);
+        }
+    }
+}
+
+#[test]
+fn flanges_close_no_room() {
+    let ring =
+        |z: f64, out: f64| [[-out, -out, z], [12.0 + out, -out, z], [12.0 + out, 12.0 + out, z], [-out, 12.0 + out, z]];
+    let storey = |z: f64| tiled_box([0.0, 0.0, z], [12.0, 12.0, z + 4.0], |_| 1);
+    let flange = |z: f64| {
+        let (inner, outer) = (ring(z, 0.0), ring(z, 20.0));
+        (0..4).flat_map(move |k| {
+            [[inner[k], outer[k], outer[(k + 1) % 4]], [inner[k], outer[(k + 1) % 4], inner[(k + 1) % 4]]]
+        })
+    };
+    let flanges: Vec<Facet> = flange(4.0).chain(flange(8.0)).collect();
+    mended(&[&storey(0.0)[..2], &storey(0.0)[4..], &storey(4.0)[4..], &storey(8.0)[2..], &flanges])
+        .is(1728.0, &[("stray-sheets", 2)]);
+}
+
 proptest! {
     #![proptest_config(seeded(300))]
 
