@@ -57,11 +57,22 @@ def model_xml(mesh: Mesh, path: str = "") -> bytes:
     vertices = "".join('<vertex x="{}" y="{}" z="{}"/>'.format(*point) for point in mesh[0])
     faces = "".join('<triangle v1="{}" v2="{}" v3="{}"/>'.format(*face) for face in triangles(mesh))
     return (
-        '<model unit="inch" xmlns:p="production" requiredextensions="p"><resources><object id="1" type="model"><mesh>'
+        '<model unit="inch" xmlns:p="/production/" requiredextensions="p"><resources><object id="1" type="model"><mesh>'
         f'<vertices>{vertices}</vertices><triangles>{faces}</triangles></mesh></object><object id="2"><components>'
         f'<component {path} objectid="1" transform="-1 0 0 0 1 0 0 0 1 3 0 0"/></components></object></resources>'
         '<build><item objectid="1" printable="1"/><item objectid="2"/></build></model>'
     ).encode()
+
+
+def project_xml(mesh: Mesh) -> bytes:
+    """That model, a slicer's list of its volumes and a drain hole, with form feeds between them."""
+    config = (
+        '<config><object id="2"><metadata key="name" value="a"/><part id="1" subtype="support_blocker"/></object>'
+        '<object id="1"><volume firstid="0" lastid="11"><metadata key="volume_type" value="ModelPart"/></volume>'
+        "</object><plate><model_instance/></plate></config>"
+    )
+    holes = "drain_holes_format_version=1\nobject_id=1|0.5 0.5 2 0 0 -1 0.2 1.5\n"
+    return model_xml(mesh) + f"\f{config}\f{holes}".encode()
 
 
 def package(mesh: Mesh, compression: int) -> bytes:

@@ -10,7 +10,7 @@ import zlib
 from collections.abc import Callable
 from pathlib import Path
 
-from meshes import CUBE, ascii_stl, binary_stl, model_xml, obj, package, ply, soup
+from meshes import CUBE, ascii_stl, binary_stl, model_xml, obj, package, ply, project_xml, soup
 
 ROOT = Path(__file__).resolve().parents[1]
 LAYERC = os.environ.get("LAYERC", str(ROOT / "target" / "release" / "layerc"))
@@ -93,7 +93,7 @@ SEEDS: dict[str, Callable[[], list[bytes]]] = {
     "ascii_stl": lambda: texts(ascii_stl(CUBE)),
     "obj": lambda: texts(obj(CUBE)),
     "ply": lambda: [ply(CUBE, order) for order in ("", "<", ">")],
-    "model_xml": lambda: texts(model_xml(CUBE)),
+    "model_xml": lambda: [*texts(model_xml(CUBE)), project_xml(CUBE)],
     "soup": lambda: [soup(CUBE), soup(CUBE) + bytes(corner + 21 for corner in soup(CUBE))],
     "machine": lambda: files("configs/machines/**/*.ron") + texts(*files("configs/machines/png-stack.ron")),
     "snapshot": lambda: texts(*job("png-stack", SCREEN, "a.snap", command="snapshot --file a.snap --update")),

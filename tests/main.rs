@@ -11,6 +11,7 @@ mod lom;
 mod machine_files;
 mod mask;
 mod presets;
+mod projects;
 mod resin;
 mod sla;
 mod snapshot;

@@ -197,6 +197,14 @@ impl<'a> Wiring<'a> {
                 return Err(given.entry.key.error(format!("stage `{}` has no input `{name}`; {hint}", stage.name)));
             }
             let Some(at) = given.entry.value.present() else { continue };
+            // What a base wired to an optional input must not stop a later file from replacing the stage at either end.
+            let fits = |input: usize, from: &Source| self.fits(&stage.inputs[input], *from);
+            let source = self.machine.find(at.string()?.split('.').next().unwrap_or(""), &at)?;
+            let is_lost = given.order <= self.machine.places[source].replaced_at
+                && !self.named(&at).is_ok_and(|all| all.iter().any(|from| input.is_none_or(|input| fits(input, from))));
+            if is_lost && input.is_none_or(|input| stage.inputs[input].optional) {
+                continue;
+            }
             let Some(input) = input else {
                 strays.push((at, given.order));
                 continue;

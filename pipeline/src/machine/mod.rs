@@ -42,6 +42,8 @@ pub(crate) struct Insertion {
 pub(crate) struct Place {
     pub id: Name,
     pub stage: Name,
+    /// The [`Given::order`] up to which inputs that name this place were written for another stage.
+    pub replaced_at: usize,
     /// The task that it belongs to, or none for `compile`.
     pub task: Option<String>,
     pub inputs: Vec<Given>,
@@ -248,6 +250,7 @@ impl Merger {
         let fresh = Place {
             id: id.clone(),
             stage: stage.clone().unwrap_or(id.clone()),
+            replaced_at: 0,
             task: task.clone(),
             inputs: Vec::new(),
             params: Vec::new(),
@@ -257,7 +260,7 @@ impl Merger {
         };
         let index = places.iter().position(|place| place.id.text == id.text).unwrap_or(places.len());
         match places.get_mut(index) {
-            Some(place) if place.removed.is_some() => *place = fresh,
+            Some(place) if place.removed.is_some() => *place = Place { replaced_at: self.order, ..fresh },
             Some(place) if task.is_some() && place.task != task => {
                 return Err(id.at.error(format!("the id `{}` is taken outside this task", id.text)));
             }
@@ -267,7 +270,7 @@ impl Merger {
         }
         let place = &mut places[index];
         if let Some(stage) = stage.filter(|stage| stage.text != place.stage.text) {
-            place.stage = stage;
+            (place.stage, place.replaced_at) = (stage, self.order);
             place.inputs.iter_mut().chain(&mut place.params).for_each(|given| given.leftover = true);
         }
         self.order += 1;

@@ -21,6 +21,7 @@ mod style;
 mod survey;
 #[cfg(test)]
 mod testing;
+mod zones;
 
 layerc_plugin_api::plugin!(layerc_build_entry: whole orient::Orient, whole plan::PlanLayers, whole advise::Advise);
 

@@ -1,6 +1,7 @@
 //! The `orient` stage.
 
 use layerc_plugin_api::{Call, Json, Mesh, Port, Result, Stage, Threads, Whole, ensure, object, params};
+use layerc_zones::Zones;
 
 use crate::advise::{choice_json, warn_about};
 use crate::arrange::{Turned, arrange, narrow};
@@ -29,10 +30,14 @@ params! {
 impl Stage for Orient {
     const NAME: &str = "orient";
     const HELP: &str = "Turns a model into parts that stand on the plate: chooses their build style, and packs them.";
-    const INPUTS: &[Port] = &[Port::whole::<Mesh>("mesh", "The model.")];
+    const INPUTS: &[Port] = &[
+        Port::whole::<Mesh>("mesh", "The model."),
+        Port::whole::<Zones>("zones", "Its support blockers and enforcers.").optional(),
+    ];
     const OUTPUTS: &[Port] = &[
         Port::whole::<Mesh>("mesh", "The placed parts."),
         Port::whole::<Style>("style", "The thickness and spacing that were chosen for them."),
+        Port::whole::<Zones>("zones", "The blockers and enforcers, turned and placed with them."),
     ];
     type Params = Orient;
 
@@ -89,6 +94,7 @@ impl Orient {
             size_text(high),
             room.describe()
         );
+        call.emit("zones", Zones::new(&Zones::read(call)?, &mesh));
         call.emit("mesh", mesh);
         call.emit("style", Style::default());
         Ok(())
@@ -133,7 +139,10 @@ impl Whole for Orient {
         if choosing {
             call.report("choices", choices);
         }
-        call.emit("mesh", assemble(&model.pieces, &placed, threads));
+        let zones = crate::zones::place(&Zones::read(call)?, &call.input("mesh")?, &model.pieces, &placed)?;
+        let mesh = assemble(&model.pieces, &placed, threads);
+        call.emit("zones", Zones::new(&zones, &mesh));
+        call.emit("mesh", mesh);
         call.emit("style", style);
         Ok(())
     }

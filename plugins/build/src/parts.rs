@@ -32,6 +32,11 @@ impl Piece {
         }
     }
 
+    /// One of its triangles in the model, unless it is all of it.
+    pub fn first_triangle(&self) -> Option<usize> {
+        self.triangles.as_ref()?.first().copied()
+    }
+
     /// Divides it into groups of triangles that share no vertex, each with its name.
     fn divide(&self, groups: impl Iterator<Item = (String, Vec<usize>)>) -> Vec<Piece> {
         let mesh = &self.mesh;

@@ -19,8 +19,8 @@ pub(crate) fn assert_closed(solid: &Solid) {
 }
 
 fn finish(model: Result<Model>) {
-    if let Ok((solid, _)) = model.and_then(|model| solidify(model, 1.0, Threads::SERIAL)) {
-        assert_closed(&solid);
+    if let Ok(imported) = model.and_then(|model| solidify(model, 1.0, Threads::SERIAL)) {
+        assert_closed(&imported.solid);
     }
 }
 
@@ -48,7 +48,7 @@ pub fn ply(bytes: &[u8]) {
     known(Format::Ply, bytes);
 }
 
-/// The XML of a 3MF model, which a package's checksums would shield from a fuzzer.
+/// The XML of a 3MF model and what a slicer adds to it, which a package's checksums would shield from a fuzzer.
 pub fn model_xml(bytes: &[u8]) {
     finish(read_part(bytes));
 }

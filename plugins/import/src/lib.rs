@@ -1,6 +1,7 @@
 //! layerc stages that turn model files into a closed mesh.
 //!
-//! `read` turns a file into triangles, and `mend` turns those into closed shells.
+//! `read` turns a file into triangles, and `mend` turns those into closed shells. `project` cuts from them what a
+//! slicer would.
 
 #[doc(hidden)]
 pub mod fuzz;
@@ -8,8 +9,10 @@ mod limits;
 mod load;
 mod mend;
 mod polygon;
+mod project;
 mod read;
 mod repairs;
+mod subtract;
 #[cfg(test)]
 mod tests;
 mod units;
@@ -19,7 +22,9 @@ use std::path::Path;
 use layerc_mesh::{space, surface, tree, weld};
 use layerc_plugin_api::{Call, Json, Mesh, Port, Result, Stage, Whole, ensure, object, params};
 use layerc_text::{one_line, short};
+use layerc_zones::{Kind, Zone, Zones};
 
+use load::Imported;
 use mend::Solid;
 use read::Source;
 use units::Unit;
@@ -39,14 +44,21 @@ impl Stage for Import {
     const NAME: &str = "import";
     const HELP: &str = "Turns STL, 3MF, OBJ and PLY files into a closed mesh, and says what it mended.";
     const INPUTS: &[Port] = &[];
-    const OUTPUTS: &[Port] = &[Port::whole::<Mesh>("mesh", "One part for each file, where the file has it.")];
+    const OUTPUTS: &[Port] = &[
+        Port::whole::<Mesh>("mesh", "One part for each file, where the file has it."),
+        Port::whole::<Zones>("zones", "The support blockers and enforcers of slicers' projects."),
+    ];
     type Params = Import;
+}
+
+fn file_name(path: &Path) -> String {
+    one_line(&path.file_name().unwrap_or_default().to_string_lossy())
 }
 
 impl Import {
     /// Reads and mends one file, warns of what it assumed, and gives its entry in the report.
-    fn load(&self, path: &Path, call: &Call) -> Result<(Solid, Json)> {
-        let name = one_line(&path.file_name().unwrap_or_default().to_string_lossy());
+    fn load(&self, path: &Path, call: &Call) -> Result<(Imported, Json)> {
+        let name = file_name(path);
         let extension = path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase();
         let model = read::read(Source::open(path)?, &extension, call.threads())?;
         let (format, unit_mm) = (model.format, self.unit.map(Unit::length_mm).or(model.unit_mm));
@@ -54,7 +66,8 @@ impl Import {
             let factor = short(given_mm / own_mm);
             call.warn("unit", format!("{name}: --unit overrides the file's own unit, and scales it by {factor}"));
         }
-        let (solid, repairs) = load::solidify(model, unit_mm.unwrap_or(1.0) * self.scale, call.threads())?;
+        let imported = load::solidify(model, unit_mm.unwrap_or(1.0) * self.scale, call.threads())?;
+        let Imported { solid, repairs, project } = &imported;
 
         let [low, high] = solid.surface.bounds(call.threads());
         let size_mm = space::sub(high, low);
@@ -65,7 +78,7 @@ impl Import {
         {
             call.warn("unit", format!("{name}: {doubt}"));
         }
-        repairs.messages(&name).for_each(|message| call.say(message));
+        repairs.messages(&name).chain(project.messages(&name)).for_each(|message| call.say(message));
         let entry = object! {
             "file": name,
             "format": format.name(),
@@ -74,7 +87,7 @@ impl Import {
             "triangles": solid.surface.triangles.len(),
             "repairs": repairs.report(),
         };
-        Ok((solid, entry))
+        Ok((imported, entry))
     }
 }
 
@@ -83,9 +96,16 @@ impl Whole for Import {
         let paths = call.job()?.models;
         ensure!(!paths.is_empty(), "there is no model; name an STL, 3MF, OBJ or PLY file");
         let (mut whole, mut offsets, mut entries) = (Solid::default(), vec![0], Vec::new());
-        for path in &paths {
+        let (mut zones, mut projects) = (Vec::new(), Vec::new());
+        for (part, path) in paths.iter().enumerate() {
             let named = |error| format!("{}: {error}", one_line(&path.to_string_lossy()));
-            let (solid, entry) = params.load(path, call).map_err(named)?;
+            let (Imported { solid, project, .. }, entry) = params.load(path, call).map_err(named)?;
+            projects.extend(project.report(&file_name(path)));
+            for (kind, shells) in [(Kind::Blocker, project.blockers), (Kind::Enforcer, project.enforcers)] {
+                let zone =
+                    |shell: surface::Surface| Zone { kind, part, mesh: Mesh::new(shell.positions, shell.triangles) };
+                zones.extend(shells.into_iter().map(zone));
+            }
             limits::check_triangles((whole.twins.len() + solid.twins.len()) as u64)
                 .map_err(|error| format!("the job is too large: {error}"))?;
             whole.append(solid);
@@ -93,12 +113,16 @@ impl Whole for Import {
             entries.push(entry);
         }
         call.report("models", entries);
+        if !projects.is_empty() {
+            call.report("projects", projects);
+        }
 
         let mut mesh = Mesh::new(whole.surface.positions, whole.surface.triangles);
         mesh.twins = Some(whole.twins.into());
         mesh.part_offsets = (paths.len() > 1).then(|| offsets.into());
         mesh.part_names =
             Some(paths.iter().map(|path| one_line(&path.file_stem().unwrap_or_default().to_string_lossy())).collect());
+        call.emit("zones", Zones::new(&zones, &mesh));
         call.emit("mesh", mesh);
         Ok(())
     }

@@ -15,6 +15,7 @@ const NOTABLE: f64 = 0.005;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Repair {
     NotBuilt,
+    StrayDrain,
     ZeroArea,
     Repeated,
     Crack,
@@ -33,8 +34,14 @@ impl Repair {
             Repair::NotBuilt => [
                 "not-built",
                 "left out",
-                "object that is a modifier, a negative volume or marked as not printable",
-                "objects that are modifiers, negative volumes or marked as not printable",
+                "object that is a modifier, is marked as not printable or is wholly cut away",
+                "objects that are modifiers, are marked as not printable or are wholly cut away",
+            ],
+            Repair::StrayDrain => [
+                "stray-drain-holes",
+                "left out",
+                "drain hole that misses its object",
+                "drain holes that miss their objects",
             ],
             Repair::ZeroArea => ["zero-area-facets", "removed", "facet of zero area", "facets of zero area"],
             Repair::Repeated => ["repeated-facets", "removed", "repeated facet", "repeated facets"],

@@ -1,7 +1,7 @@
 //! Parts for tests, as functions from a height to a section.
 
 use layerc_planar::rectangle;
-use layerc_plugin_api::Section;
+use layerc_plugin_api::{Section, Threads};
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
@@ -45,14 +45,24 @@ pub fn layers(top_mm: f64, part: impl Fn(f64) -> Section) -> impl Iterator<Item 
 
 /// The rules of the default settings.
 pub fn rules() -> Rules {
-    Rules { cell_mm: 0.05, spacing_mm: 3.0, ledge_mm: 0.8, rise_mm: 0.95, speck_mm2: 0.05, blocked_mm: Vec::new() }
+    Rules {
+        cell_mm: 0.05,
+        spacing_mm: 3.0,
+        ledge_mm: 0.8,
+        rise_mm: 0.95,
+        speck_mm2: 0.05,
+        blocked_mm: Vec::new(),
+        blockers: Columns::default(),
+        berth_mm: 0.65,
+    }
 }
 
 /// The support points of a part.
 pub fn points(rules: Rules, top_mm: f64, part: impl Fn(f64) -> Section) -> Found {
     let (cell_mm, mut finder) = (rules.cell_mm, Finder::new(rules));
-    layers(top_mm, part)
-        .for_each(|(z_mm, layer)| finder.push(z_mm, Components::new(Bitmap::of_section(&layer, cell_mm, 1))));
+    layers(top_mm, part).for_each(|(z_mm, layer)| {
+        finder.push(z_mm, Components::new(Bitmap::of_section(&layer, cell_mm, 1)), Threads::SERIAL).unwrap()
+    });
     finder.finish()
 }
 

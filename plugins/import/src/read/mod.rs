@@ -11,6 +11,7 @@ mod words;
 
 use layerc_plugin_api::{Result, Threads};
 
+use crate::project::Project;
 use crate::repairs::Repairs;
 use crate::surface::Surface;
 pub(crate) use format::Format;
@@ -23,7 +24,9 @@ const UNKNOWN: &str = "it is not an STL, 3MF, OBJ or PLY file; export the model 
 /// What a file holds. Its coordinates are finite, and each of its vertices is used.
 pub(crate) struct Model {
     pub(crate) format: Format,
+    /// Its material, but for the objects in `project`.
     pub(crate) surface: Surface,
+    pub(crate) project: Project,
     /// The length of its unit, if it states one.
     pub(crate) unit_mm: Option<f64>,
     /// What was left out.
@@ -34,7 +37,14 @@ pub(crate) struct Model {
 
 impl Model {
     pub(crate) fn new(format: Format, surface: Surface) -> Model {
-        Model { format, surface, unit_mm: None, repairs: Repairs::default(), stops_at_line: None }
+        Model {
+            format,
+            surface,
+            project: Project::default(),
+            unit_mm: None,
+            repairs: Repairs::default(),
+            stops_at_line: None,
+        }
     }
 }
 

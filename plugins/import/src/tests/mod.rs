@@ -3,12 +3,13 @@
 mod formats;
 mod geometry;
 mod packages;
+mod projects;
 
 use layerc_plugin_api::{Result, Threads};
 use proptest::test_runner::{Config, RngSeed};
 
 use crate::fuzz::assert_closed;
-use crate::load::solidify;
+use crate::load::{Imported, solidify};
 use crate::mend::Solid;
 use crate::read::{Source, read};
 use crate::space::{Point, cross, dot, length, sub};
@@ -68,6 +69,7 @@ fn binary_stl(facets: &[Facet]) -> Vec<u8> {
 struct Loaded {
     solid: Solid,
     repairs: Vec<(&'static str, usize)>,
+    project: crate::project::Outcome,
 }
 
 impl Loaded {
@@ -98,9 +100,9 @@ impl Loaded {
 fn try_load(bytes: impl AsRef<[u8]>) -> Result<Loaded> {
     let model = read(Source::from_bytes(bytes.as_ref().to_vec()), "", Threads::SERIAL)?;
     let factor = model.unit_mm.unwrap_or(1.0);
-    let (solid, repairs) = solidify(model, factor, Threads::SERIAL)?;
+    let Imported { solid, repairs, project } = solidify(model, factor, Threads::SERIAL)?;
     assert_closed(&solid);
-    Ok(Loaded { solid, repairs: repairs.counts().collect() })
+    Ok(Loaded { solid, repairs: repairs.counts().collect(), project })
 }
 
 #[track_caller]

@@ -5,7 +5,7 @@ use std::io::{Cursor, Write};
 use super::*;
 use crate::space::bounds;
 
-fn zip(entries: &[(&str, &str)]) -> Vec<u8> {
+pub(super) fn zip(entries: &[(&str, &str)]) -> Vec<u8> {
     let mut writer = zip::ZipWriter::new(Cursor::new(Vec::new()));
     for (name, text) in entries {
         writer.start_file(*name, zip::write::SimpleFileOptions::default()).unwrap();
@@ -30,19 +30,19 @@ fn cubes(attributes: &str, count: usize) -> String {
     )
 }
 
-fn group(id: usize, components: &str) -> String {
+pub(super) fn group(id: usize, components: &str) -> String {
     format!(r#"<object id="{id}"><components>{components}</components></object>"#)
 }
 
-fn model(attributes: &str, objects: &str, items: &str) -> String {
+pub(super) fn model(attributes: &str, objects: &str, items: &str) -> String {
     format!("<?xml version=\"1.0\"?><model {attributes}><resources>{objects}</resources><build>{items}</build></model>")
 }
 
-fn package(attributes: &str, objects: &str, items: &str) -> Vec<u8> {
+pub(super) fn package(attributes: &str, objects: &str, items: &str) -> Vec<u8> {
     zip(&[("3D/3dmodel.model", &model(attributes, objects, items))])
 }
 
-const ITEM: &str = r#"<item objectid="1"/>"#;
+pub(super) const ITEM: &str = r#"<item objectid="1"/>"#;
 
 #[test]
 fn unit_is_the_files_own() {
@@ -77,14 +77,11 @@ fn mirrored_item_faces_outward_and_keeps_its_place() {
 #[test]
 fn modifiers_and_unprintable_items_are_left_out_with_a_warning() {
     let config = r#"<config><object id="1"><volume firstid="0" lastid="11"><metadata key="volume_type" value="ModelPart"/>
-        </volume><volume firstid="12" lastid="23"><metadata key="volume_type" value="SupportBlocker"/></volume></object></config>"#;
+        </volume><volume firstid="12" lastid="23"><metadata key="volume_type" value="ParameterModifier"/></volume></object></config>"#;
     let objects = cubes("id='1'", 2) + &cubes("id='2' type='other'", 3);
     let items = format!("{ITEM}<item objectid='2'/><item objectid='1' printable='0'/>");
     let bytes = zip(&[("3D/3dmodel.model", &model("", &objects, &items)), ("Metadata/Slic3r_PE_model.config", config)]);
     load(bytes).is(1.0, &[("not-built", 3)]);
-    let holes =
-        ("Metadata/Slic3r_PE_sla_drain_holes.txt", "drain_holes_format_version=1\nobject_id=1|0 0 1 0 0 -1 2 5\n");
-    load(zip(&[("3D/3dmodel.model", &model("", &cubes("id='1'", 1), ITEM)), holes])).is(1.0, &[("not-built", 1)]);
 }
 
 #[test]

@@ -2,10 +2,12 @@
 
 use std::collections::VecDeque;
 
+use layerc_plugin_api::{Result, Threads};
 use layerc_space::Sets;
 
+use super::zones::is_near;
 use super::{Cause, is_blocked};
-use crate::grid::{Bitmap, Buckets, Cell, Components, Extent, centre_mm, flat, raised};
+use crate::grid::{Bitmap, Buckets, Cell, Columns, Components, Extent, centre_mm, flat, raised};
 
 /// For flat, sloping and steep undersides: how many times [`Rules::rise_mm`] to look down for solid within a ledge's
 /// width, and how many times the spacing lies between tips where there is none.
@@ -32,6 +34,19 @@ pub struct Rules {
     pub rise_mm: f64,
     pub speck_mm2: f64,
     pub blocked_mm: Vec<[f64; 6]>,
+    /// The support blockers.
+    pub blockers: Columns,
+    /// How far from them a tip must begin, if the pillar under it is to pass.
+    pub berth_mm: f64,
+}
+
+impl Rules {
+    /// Whether a place is closed to a tip that could as well go elsewhere.
+    pub fn bars(&self, place_mm: [f64; 3]) -> bool {
+        // A blocker above the place is in no support's way.
+        let below_mm = raised(flat(place_mm), place_mm[2] + self.cell_mm - self.berth_mm);
+        is_blocked(&self.blocked_mm, place_mm) || is_near(&self.blockers, below_mm, self.berth_mm)
+    }
 }
 
 /// What a part needs.
@@ -86,7 +101,7 @@ pub struct Finder {
     standings: Vec<Standing>,
     /// Some earlier layers with their heights, the newest first.
     history: VecDeque<(f64, Bitmap)>,
-    /// Regions that have met.
+    /// Components that have met.
     bodies: Sets,
     /// The tips of each. One that stands on the plate counts as having plenty.
     body_tips: Vec<usize>,
@@ -126,7 +141,7 @@ impl Finder {
     }
 
     /// Takes the next layer, whose bottom is at `z_mm`. The first lies on the plate.
-    pub fn push(&mut self, z_mm: f64, layer: Components) {
+    pub fn push(&mut self, z_mm: f64, layer: Components, threads: Threads) -> Result<()> {
         let extents = layer.extents();
         let middles: Vec<_> = extents.iter().map(|extent| self.place(extent.middle, z_mm)).collect();
         let mut standings = self.inherit(&layer, &middles);
@@ -152,7 +167,7 @@ impl Finder {
                 small: f64::from(extent.length) * cell_mm < 2.0 * spacing_mm,
                 least_tips: (extent.cells as f64 * (cell_mm / spacing_mm).powi(2) / TIP_LOAD).ceil() as usize,
             };
-            self.hold_overhangs(z_mm, &layer, &mut standings, &extents.iter().map(bulk).collect::<Vec<_>>());
+            self.hold_overhangs(z_mm, &layer, &mut standings, &extents.iter().map(bulk).collect::<Vec<_>>(), threads)?;
         }
         for (region, standing) in standings.iter_mut().enumerate().filter(|(region, _)| needy[*region]) {
             if standing.hold == Hold::Frail && self.is_covered(middles[region], standing.body, self.rules.ledge_mm) {
@@ -163,6 +178,7 @@ impl Finder {
         }
         self.remember(z_mm, &layer.rows);
         (self.below, self.standings, self.layer) = (layer, standings, self.layer + 1);
+        Ok(())
     }
 
     fn place(&self, cell: Cell, z_mm: f64) -> [f64; 3] {
@@ -198,7 +214,7 @@ impl Finder {
     }
 
     fn hold_island(&mut self, standing: &mut Standing, place_mm: [f64; 3], cell: Cell) {
-        if is_blocked(&self.rules.blocked_mm, place_mm) {
+        if is_blocked(&self.rules.blocked_mm, place_mm) || is_near(&self.rules.blockers, place_mm, 0.0) {
             self.found.blocked_mm.extend((standing.hold == Hold::Loose).then_some(place_mm));
             self.settle(standing);
         } else {
@@ -221,10 +237,18 @@ impl Finder {
     }
 
     /// Spreads tips over the cells that have nothing under them: at corners first, then along edges, then inside.
-    fn hold_overhangs(&mut self, z_mm: f64, layer: &Components, standings: &mut [Standing], bulks: &[Bulk]) {
+    fn hold_overhangs(
+        &mut self,
+        z_mm: f64,
+        layer: &Components,
+        standings: &mut [Standing],
+        bulks: &[Bulk],
+        threads: Threads,
+    ) -> Result<()> {
         let fresh = layer.rows.without(&self.below.rows);
         let mut wanting = Vec::new();
         for cell in samples(&fresh, self.layer) {
+            threads.checkpoint()?;
             let Some(region) = layer.at(cell) else { continue };
             let standing = standings[region];
             // Whether a small loose region is a speck is not decided here.
@@ -240,6 +264,7 @@ impl Finder {
         }
         wanting.sort_by_key(|(_, _, inwards)| -inwards[0].abs() - inwards[1].abs());
         for (cell, region, inwards) in wanting {
+            threads.checkpoint()?;
             let inset = [0, 1].map(|axis| cell[axis] + inwards[axis] * (TIP_CELLS - 1));
             let cell = if fresh.holds(inset) && layer.at(inset) == Some(region) { inset } else { cell };
             if let Some(cause) = self.need(cell, z_mm, standings[region].body, bulks[region])
@@ -248,6 +273,7 @@ impl Finder {
                 self.add_tip(&mut standings[region], self.place(cell, z_mm), cell, cause);
             }
         }
+        Ok(())
     }
 
     /// Whether there is room for a tip beside a cell.
@@ -271,7 +297,7 @@ impl Finder {
             let overhangs = earlier.any(|layer| !layer.is_near(cell, self.ledge_cells));
             if overhangs || (tips < bulk.least_tips && self.is_undercut(cell, z_mm)) {
                 let cause = if overhangs { cause } else { Cause::Span };
-                return (!is_blocked(&self.rules.blocked_mm, place_mm)).then_some(cause);
+                return (!self.rules.bars(place_mm)).then_some(cause);
             }
             seen = depth;
         }

@@ -3,12 +3,15 @@
 pub mod finder;
 #[cfg(test)]
 mod tests;
+pub mod zones;
 
 use layerc_plugin_api::{
-    Buffer, Call, Collect, Message, Plan, Port, Result, Section, Stage, data, ensure, object, params,
+    Buffer, Call, Collect, Mesh, Message, Plan, Port, Result, Section, Stage, data, ensure, object, params,
 };
+use layerc_zones::{Kind, Zone, Zones};
 
-use finder::{Finder, Rules};
+use finder::{Finder, Found, Rules};
+use zones::Plate;
 
 use crate::grid::{Bitmap, Columns, ColumnsBuilder, Components, cell_at, flat};
 use crate::warnings::{Finding, warn};
@@ -56,7 +59,10 @@ params! {
         build_volume_mm: [f64; 3] = (250, 250, 250), 0.01..=100_000.0;
         /// The width of a support where it meets the part. Layers are examined on a grid of an eighth of it.
         tip_diameter_mm: f64 = 0.4, 0.02..=5.0;
-        /// The distance between tips under a flat overhang. On slopes it is up to 2.5 times as much.
+        /// The width of the pillars under the tips.
+        pillar_diameter_mm: f64 = 1.0, 0.05..=10.0;
+        /// The distance between tips under a flat overhang, which is at least a pillar's width. On slopes it is up to 2.5
+        /// times as much.
         support_spacing_mm: f64 = 3.0, 0.2..=50.0;
         /// The lean from the vertical beyond which a surface is an overhang.
         support_angle_deg: f64 = 40.0, 5.0..=85.0;
@@ -75,21 +81,73 @@ pub struct FindPoints {
     plan: Plan,
     rules: Rules,
     wanted_mm: Vec<[f64; 3]>,
+    plate: Plate,
+    enforcers: Vec<Zone>,
 }
 
 impl Stage for FindPoints {
     const NAME: &str = "support-points";
     const HELP: &str = "Turns sections into support points for their islands, overhangs and long leaning spans.";
-    const INPUTS: &[Port] = &[Port::layers::<Section>("sections", "The part.")];
+    const INPUTS: &[Port] = &[
+        Port::layers::<Section>("sections", "The part."),
+        Port::whole::<Zones>("zones", "Support blockers and enforcers.").optional(),
+        Port::whole::<Mesh>("mesh", "The mesh that was sliced, which the zones follow if it was scaled.").optional(),
+    ];
     const OUTPUTS: &[Port] = &[
         Port::whole::<SupportPoints>("points", "Where the part must be held."),
         Port::whole::<Columns>("solid", "The space that the part takes up."),
+        Port::whole::<Columns>("blocked", "The space that blockers take up."),
     ];
     type Params = PointParams;
 
     fn enabled(params: &PointParams, _: &Call) -> bool {
         params.supports && !params.as_is
     }
+
+    fn check(params: &PointParams, call: &Call) -> Result<()> {
+        let (spacing, width) = (params.support_spacing_mm, params.pillar_diameter_mm.max(params.tip_diameter_mm));
+        ensure!(
+            spacing >= width || !Self::enabled(params, call),
+            "support_spacing_mm is {spacing}, but a support is {width} mm wide, so they would merge into a block; \
+             raise it, or lower pillar_diameter_mm and tip_diameter_mm"
+        );
+        Ok(())
+    }
+}
+
+impl FindPoints {
+    /// Adds the tips that enforcers ask for, and warns of those that ask in vain.
+    fn enforce(&self, call: &Call, solid: &Columns, found: &mut Found) -> Result<()> {
+        let mut idle = Vec::new();
+        for zone in &self.enforcers {
+            let enforcer = self.plate.columns(std::slice::from_ref(zone), call.threads())?;
+            let mut places = zones::undersides(solid, &enforcer);
+            places.retain(|place| !self.rules.bars(*place));
+            if let Some([low, high]) = zone.mesh.bounds().filter(|_| places.is_empty()) {
+                let text = "a support enforcer covers no underside that may be touched, so it gets no tip; \
+                            --rotate 0,0,0 keeps the part as its slicer had it";
+                idle.push(Finding {
+                    place_mm: [0, 1, 2].map(|axis| (low[axis] + high[axis]) / 2.0),
+                    text: text.into(),
+                });
+            }
+            zones::enforce(
+                &mut found.points,
+                places.into_iter(),
+                &enforcer,
+                self.rules.spacing_mm,
+                self.rules.berth_mm,
+            );
+            check_count(found.points.len())?;
+        }
+        warn(call, &self.plan, "idle-enforcer", &idle, Message::warning);
+        Ok(())
+    }
+}
+
+fn check_count(points: usize) -> Result<()> {
+    ensure!(points <= MOST_POINTS, "the part needs over {MOST_POINTS} supports; raise support_spacing_mm");
+    Ok(())
 }
 
 impl Collect for FindPoints {
@@ -98,16 +156,26 @@ impl Collect for FindPoints {
 
     fn begin(params: PointParams, call: &Call) -> Result<(Self, Self::Total)> {
         let [width, depth, _] = params.build_volume_mm;
+        let cell_mm = (params.tip_diameter_mm / 8.0).max(width.max(depth) / 10_000.0);
+        let zones = Zones::read(call)?;
+        let mesh: Option<Mesh> = if zones.is_empty() { None } else { call.optional_input("mesh")? };
+        let plate = Plate::new(cell_mm * f64::from(COARSENING), [width / 2.0, depth / 2.0], mesh.as_ref());
+        let (blockers, enforcers): (Vec<_>, _) = zones.into_iter().partition(|zone| zone.kind == Kind::Blocker);
         let rules = Rules {
-            cell_mm: (params.tip_diameter_mm / 8.0).max(width.max(depth) / 10_000.0),
+            cell_mm,
             spacing_mm: params.support_spacing_mm,
             ledge_mm: params.ledge_mm,
             rise_mm: params.ledge_mm / libm::tan(params.support_angle_deg.to_radians()),
             speck_mm2: params.speck_mm2,
             blocked_mm: params.no_support_boxes_mm,
+            blockers: plate.columns(&blockers, call.threads())?,
+            berth_mm: params.pillar_diameter_mm / 2.0 + plate.cell_mm,
         };
         let total = (Finder::new(rules.clone()), ColumnsBuilder::default());
-        Ok((FindPoints { plan: call.header("sections")?, rules, wanted_mm: params.support_points_mm }, total))
+        Ok((
+            FindPoints { plan: call.header("sections")?, rules, wanted_mm: params.support_points_mm, plate, enforcers },
+            total,
+        ))
     }
 
     fn layer(&self, call: &Call, layer: usize) -> Result<Self::Carry> {
@@ -122,12 +190,11 @@ impl Collect for FindPoints {
         Ok((Components::new(bitmap), coarse))
     }
 
-    fn collect(&self, _: &Call, total: &mut Self::Total, layer: usize, (fine, coarse): Self::Carry) -> Result<()> {
+    fn collect(&self, call: &Call, total: &mut Self::Total, layer: usize, (fine, coarse): Self::Carry) -> Result<()> {
         let (finder, solid) = total;
-        finder.push(self.plan.bottom_mm(layer), fine);
+        finder.push(self.plan.bottom_mm(layer), fine, call.threads())?;
         solid.push(self.plan.bottom_mm(layer), coarse);
-        ensure!(finder.count() <= MOST_POINTS, "the part needs over {MOST_POINTS} supports; raise support_spacing_mm");
-        Ok(())
+        check_count(finder.count())
     }
 
     fn finish(&self, call: &Call, (finder, solid): Self::Total) -> Result<()> {
@@ -137,7 +204,9 @@ impl Collect for FindPoints {
         for wanted in &self.wanted_mm {
             found.points.push((snap(&solid, *wanted)?, Cause::User));
         }
-        let text = "an island lies in one of no_support_boxes_mm, so nothing holds it; shrink the box or turn the part";
+        self.enforce(call, &solid, &mut found)?;
+        let text = "an island lies in a support blocker or one of no_support_boxes_mm, so nothing holds it; shrink that, \
+                    or turn the part";
         let refused: Vec<_> = found.blocked_mm.iter().map(|at| Finding { place_mm: *at, text: text.into() }).collect();
         warn(call, &self.plan, "unsupported", &refused, Message::strict);
 
@@ -157,6 +226,7 @@ impl Collect for FindPoints {
         };
         call.emit("points", points);
         call.emit("solid", solid);
+        call.emit("blocked", self.rules.blockers.clone());
         Ok(())
     }
 }

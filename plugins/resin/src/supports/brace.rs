@@ -1,6 +1,7 @@
 //! Ties tall pillars to each other, so that they do not sway.
 
 use layerc_planar::{Point, advance, distance};
+use layerc_plugin_api::{Result, Threads};
 
 use super::route::{Frame, Pillar};
 use super::strut::Strut;
@@ -29,11 +30,12 @@ struct Link {
 
 impl Frame<'_> {
     /// Braces each tall pillar in two directions, as high as it can.
-    pub fn brace(&mut self) {
+    pub fn brace(&mut self, threads: Threads) -> Result<()> {
         let unit_mm = 2.0 * self.sizes.radius_mm;
         let sturdy_mm = unit_mm * if self.sizes.webs { STURDY_WEB } else { STURDY };
         let mut links: Vec<Vec<Link>> = vec![Vec::new(); self.pillars.len()];
         for index in 0..self.pillars.len() {
+            threads.checkpoint()?;
             let pillar = self.pillars[index];
             if pillar.top_mm - pillar.bottom_mm <= sturdy_mm {
                 continue;
@@ -61,6 +63,7 @@ impl Frame<'_> {
                 while links[index].iter().filter(high).count() < wanted && self.buttress(index, &mut links) {}
             }
         }
+        Ok(())
     }
 
     /// Adds a pillar beside one that has too few neighbours, leaning on it at the top.

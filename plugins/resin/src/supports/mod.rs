@@ -78,6 +78,7 @@ impl Stage for BuildSupports {
         Port::whole::<Columns>("solid", "The space that the part takes up."),
         Port::whole::<Plan>("plan", "The layers."),
         Port::whole::<Cavity>("cavity", "The drain holes to keep out of.").optional(),
+        Port::whole::<Columns>("blocked", "The support blockers to keep out of.").optional(),
     ];
     const OUTPUTS: &[Port] = &[
         Port::whole::<Struts>("struts", "The supports and the raft."),
@@ -99,6 +100,8 @@ impl Whole for BuildSupports {
         let plan: Plan = call.input("plan")?;
         let cavity = if call.connected("cavity") { call.input("cavity")? } else { Cavity::default() };
         ensure!(solid.cell_mm > 0.0, "input `solid` has cells of {} mm", solid.cell_mm);
+        let blockers: Columns = call.optional_input("blocked")?.unwrap_or_default();
+        ensure!(blockers.spans_mm.is_empty() || blockers.cell_mm > 0.0, "input `blocked` has cells of no size");
         let line_mm = (params.style.support_style == Style::Webs).then_some(2.0 * params.beam_radius_mm);
         let space = Space {
             solid: &solid,
@@ -106,6 +109,7 @@ impl Whole for BuildSupports {
             clearance_mm: params.support_clearance_mm + line_mm.unwrap_or(0.0) / 2.0,
             layer_mm: (0..plan.layer_count()).map(|layer| plan.thickness_mm(layer)).fold(0.0, f64::max),
             blocked_mm: &points.blocked_boxes_mm,
+            blockers: &blockers,
             holes_mm: &cavity.holes_mm,
         };
         let sizes = Sizes {
@@ -123,7 +127,11 @@ impl Whole for BuildSupports {
 
         let finding = |point: &usize| {
             let what = if points.causes[*point] == Cause::Island as u8 { "island" } else { "overhang" };
-            let way_out = if sizes.stand_on_part { "use thinner supports" } else { "set stand_on_part" };
+            let way_out = match (blockers.spans_mm.is_empty(), sizes.stand_on_part) {
+                (false, _) => "shrink any support blocker that is in the way",
+                (_, true) => "use thinner supports",
+                (_, false) => "set stand_on_part",
+            };
             let text = format!("no support can reach this {what}; turn the part, or {way_out}");
             Finding { place_mm: points.positions_mm[*point], text }
         };

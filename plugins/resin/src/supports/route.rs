@@ -103,8 +103,8 @@ impl<'a> Frame<'a> {
             }
         }
         missed.sort_by_key(|point| (!is_island(*point), *point));
-        frame.brace();
-        frame.lay_raft();
+        frame.brace(threads)?;
+        frame.lay_raft(threads)?;
         Ok((frame, missed))
     }
 
@@ -165,10 +165,14 @@ impl<'a> Frame<'a> {
     fn tip(&self, contact: Node, way: Node, radius_mm: f64) -> Option<Strut> {
         let Sizes { tip_radius_mm, tip_length_mm, .. } = self.sizes;
         let [knee, middle, neck] = [1.0, 0.65, 0.35].map(|part| along(contact, way, part * tip_length_mm));
-        let grazes = |low: Node, high: Node, radius: f64| self.space.meets(&Strut::rod(low, high, radius), radius, 0.0);
+        let grazes = |low: Node, high: Node, radius: f64| {
+            let rod = Strut::rod(low, high, radius);
+            self.space.meets(&rod, radius, 0.0) || self.space.is_barred(&rod)
+        };
         let free = self.space.is_clear(&Strut::rod(knee, knee, radius_mm))
             && !grazes(knee, middle, radius_mm)
-            && !grazes(middle, neck, (radius_mm + tip_radius_mm) / 2.0);
+            && !grazes(middle, neck, (radius_mm + tip_radius_mm) / 2.0)
+            && !self.space.is_barred(&Strut::rod(neck, contact, (radius_mm + tip_radius_mm) / 2.0));
         free.then(|| Strut::cone(knee, contact, [radius_mm, tip_radius_mm]))
     }
 
@@ -248,7 +252,9 @@ impl<'a> Frame<'a> {
             let ankle = raised(flat(from), (floor_mm + part * tip_length_mm).min(from[2]));
             let mut landings = self.tip_ways.iter().filter_map(|way| self.space.landing(ankle, *way, tip_length_mm));
             let foot = |toe: Node| Strut::cone(toe, ankle, [tip_radius_mm, radius_mm]);
-            if !self.space.plugs(&Strut::rod(ankle, from, radius_mm))
+            let pillar = Strut::rod(ankle, from, radius_mm);
+            if !self.space.plugs(&pillar)
+                && !self.space.is_barred(&pillar)
                 && let Some(toe) = landings.find(|toe| self.space.is_inside(&foot(*toe)))
             {
                 self.struts.push(foot(toe));
@@ -265,7 +271,7 @@ impl<'a> Frame<'a> {
         let Sizes { tip_radius_mm, tip_length_mm, radius_mm, .. } = self.sizes;
         let toe = self.space.landing(contact, DOWN, 2.0 * tip_length_mm);
         let plate = Strut::rod(raised(flat(contact), 0.0), contact, tip_radius_mm);
-        if toe.is_none() && contact[2] <= tip_length_mm + self.space.headroom_mm() {
+        if toe.is_none() && contact[2] <= tip_length_mm + self.space.headroom_mm() && !self.space.is_barred(&plate) {
             let at = flat(contact);
             self.places.insert(self.pillars.len(), at);
             self.pillars.push(Pillar { at, bottom_mm: 0.0, top_mm: 0.0, radius_mm: tip_radius_mm, branches: 0 });
@@ -284,8 +290,9 @@ impl<'a> Frame<'a> {
         };
         let middle = [0, 1, 2].map(|axis| (toe[axis] + contact[axis]) / 2.0);
         let waist_mm = tip_radius_mm + (radius_mm - tip_radius_mm) * (contact[2] - toe[2]) / (4.0 * tip_length_mm);
-        let waist_mm =
-            if self.space.is_inside(&Strut::rod(middle, middle, waist_mm)) { waist_mm } else { tip_radius_mm };
+        let has_room = self.space.is_inside(&Strut::rod(middle, middle, waist_mm))
+            && !self.space.is_barred(&Strut::rod(toe, contact, waist_mm));
+        let waist_mm = if has_room { waist_mm } else { tip_radius_mm };
         self.struts.push(Strut::cone(toe, middle, [tip_radius_mm, waist_mm]));
         self.struts.push(Strut::cone(middle, contact, [waist_mm, tip_radius_mm]));
         self.on_part += 1;

@@ -20,6 +20,8 @@ pub struct Space<'a> {
     /// The thickest layer.
     pub layer_mm: f64,
     pub blocked_mm: &'a [[f64; 6]],
+    /// The space that no support may enter.
+    pub blockers: &'a Columns,
     /// Drain holes: the x and y of each one's axis, its bottom, its top and its radius.
     pub holes_mm: &'a [[f64; 5]],
 }
@@ -33,10 +35,21 @@ impl Space<'_> {
         })
     }
 
+    /// Whether a strut lies in the build volume, and outside the blockers.
     pub fn is_inside(&self, strut: &Strut) -> bool {
         let fits =
             |at: Node, radius: f64| (0..2).all(|axis| at[axis].abs() + radius <= self.half_plate_mm[axis] + 1e-9);
-        strut.low[2] >= 0.0 && fits(strut.low, strut.radii_mm[0]) && fits(strut.high, strut.radii_mm[1])
+        strut.low[2] >= 0.0
+            && fits(strut.low, strut.radii_mm[0])
+            && fits(strut.high, strut.radii_mm[1])
+            && !self.is_barred(strut)
+    }
+
+    /// Whether a strut enters a blocker, taken at its greatest width and grown to whole layers.
+    pub fn is_barred(&self, strut: &Strut) -> bool {
+        let radius_mm = strut.radii_mm[0].max(strut.radii_mm[1]) + SLACK * self.blockers.cell_mm;
+        !self.blockers.spans_mm.is_empty()
+            && Space { solid: self.blockers, ..*self }.meets(strut, radius_mm, self.layer_mm)
     }
 
     /// The height that a support must keep above or below the part. Both grow to whole layers.

@@ -48,6 +48,7 @@ fn build_around(part: &[Block], sizes: Sizes, holes_mm: &[[f64; 5]]) -> Built {
         clearance_mm: 0.3,
         layer_mm: LAYER_MM,
         blocked_mm: &[],
+        blockers: &Columns::default(),
         holes_mm,
     };
     let (Frame { struts, on_part, .. }, missed) = Frame::holding(&wanted, space, sizes, Threads::SERIAL).unwrap();

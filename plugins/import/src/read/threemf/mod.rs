@@ -1,7 +1,10 @@
-//! Reads 3MF: expands the items of its build, through components and other parts, into one surface.
+//! Reads 3MF: expands the items of its build, through components and other parts, into objects.
 
+mod expand;
+mod extensions;
 mod package;
 mod part;
+mod slicers;
 mod xml;
 
 use std::collections::BTreeMap;
@@ -12,20 +15,33 @@ use super::format::advice_by_extension;
 use super::words::quote;
 use super::{Format, Model, Source};
 use crate::limits;
+use crate::project::Project;
 use crate::repairs::{Repair, Repairs};
-use crate::surface::{Surface, keep, reversed};
+use expand::{Expansion, HOLE_SIDES};
 use package::Package;
-use part::{Part, Placement, Transform};
+use part::{Object, Part, Transform};
+use slicers::{DrainHole, Listed, Notes, Role};
 
 /// An object with its components found.
 #[derive(Default)]
 struct Node {
-    surface: Surface,
-    children: Vec<(usize, Transform)>,
+    id: u32,
+    own: Object,
+    /// What its slicer saved about it.
+    listed: Option<Listed>,
+    holes: Vec<DrainHole>,
+    children: Vec<Child>,
     /// What it expands to.
     triangles: u64,
     instances: u64,
     depth: usize,
+}
+
+/// A component or an item.
+struct Child {
+    node: usize,
+    transform: Transform,
+    role: Option<Role>,
 }
 
 /// The objects that a build reaches.
@@ -37,6 +53,11 @@ struct Scene {
     /// By entry and id; `None` while an object's own components are being found.
     reached: BTreeMap<(usize, u32), Option<usize>>,
     nodes: Vec<Node>,
+    /// The entry of the part that holds the build.
+    root: usize,
+    notes: Notes,
+    /// By the id of their object in the root.
+    holes: BTreeMap<u32, Vec<DrainHole>>,
     unit_mm: f64,
     repairs: Repairs,
 }
@@ -67,19 +88,21 @@ impl Scene {
             found.ok_or_else(|| format!("it places object {id} but lacks it; export it again"))?;
         let factor = unit_mm.map_or(1.0, |unit_mm| unit_mm / self.unit_mm);
         object.surface.positions.as_flattened_mut().iter_mut().for_each(|number| *number *= factor);
-        if object.is_other {
-            self.repairs.note(Repair::NotBuilt, None);
-            object = Default::default();
+        let mut node = Node { id, own: object, ..Node::default() };
+        if entry == self.root {
+            node.listed = self.notes.objects.remove(&id);
+            node.holes = self.holes.remove(&id).unwrap_or_default();
         }
-        let node = self.assemble(entry, object.surface, &object.components, level + 1)?;
+        let node = self.assemble(entry, node, level + 1)?;
         self.reached.insert((entry, id), Some(node));
         Ok(node)
     }
 
     /// Adds a node, and refuses it before any expansion if that would be too large.
-    fn assemble(&mut self, entry: usize, surface: Surface, placements: &[Placement], level: usize) -> Result<usize> {
-        let mut node = Node { triangles: surface.triangles.len() as u64, instances: 1, surface, ..Node::default() };
-        for placement in placements {
+    fn assemble(&mut self, entry: usize, mut node: Node, level: usize) -> Result<usize> {
+        node.triangles = (node.own.surface.triangles.len() + node.holes.len() * 4 * HOLE_SIDES as usize) as u64;
+        node.instances = 1;
+        for placement in &node.own.components {
             if !placement.printable {
                 self.repairs.note(Repair::NotBuilt, None);
                 continue;
@@ -87,7 +110,7 @@ impl Scene {
             let entry = placement.path.as_deref().map_or(Ok(entry), |path| self.part_at(path))?;
             let index = self.reach(entry, placement.id, level)?;
             let child = &self.nodes[index];
-            node.children.push((index, placement.transform));
+            node.children.push(Child { node: index, transform: placement.transform, role: placement.role });
             node.triangles += child.triangles;
             node.instances += child.instances;
             node.depth = node.depth.max(child.depth + 1);
@@ -100,26 +123,30 @@ impl Scene {
         Ok(self.nodes.len() - 1)
     }
 
-    fn expand(&self, node: usize, transform: Transform, whole: &mut Surface) {
-        let Node { surface, children, .. } = &self.nodes[node];
-        let facing = if transform.mirrors() { reversed } else { std::convert::identity };
-        whole.append(Surface {
-            positions: surface.positions.iter().map(|point| transform.apply(*point)).collect(),
-            triangles: surface.triangles.iter().copied().map(facing).collect(),
-        });
-        children.iter().for_each(|(child, inner)| self.expand(*child, transform.after(*inner), whole));
-    }
-
     fn build(mut self, entry: usize, mut root: Part) -> Result<Model> {
-        let items = std::mem::take(&mut root.build);
-        ensure!(!items.is_empty(), "its build has no items, so no triangles; put the objects on the plate and save it");
-        self.unit_mm = root.unit_mm.unwrap_or(1.0);
+        let mut top = Node::default();
+        top.own.components = std::mem::take(&mut root.build);
+        ensure!(
+            !top.own.components.is_empty(),
+            "its build has no items, so no triangles; put the objects on the plate and save it"
+        );
+        self.holes = self.notes.take_holes(&root)?;
+        let mut project = Project { has_bed: self.notes.is_project || root.is_from_cura, ..Project::default() };
+        project.dropped.append(&mut self.notes.dropped);
+        project.dropped.append(&mut root.settings);
+        (self.root, self.unit_mm) = (entry, root.unit_mm.unwrap_or(1.0));
         self.parts.insert(entry, root);
-        let (top, mut surface) = (self.assemble(entry, Surface::default(), &items, 0)?, Surface::default());
-        self.expand(top, Transform::IDENTITY, &mut surface);
-        let finite = surface.positions.as_flattened().iter().all(|number| number.is_finite());
+        let top = self.assemble(entry, top, 0)?;
+
+        let mut expansion = Expansion { nodes: &self.nodes, project, repairs: self.repairs };
+        for item in &self.nodes[top].children {
+            expansion.add(item.node, Transform::IDENTITY.after(item.transform), item.role)?;
+        }
+        let Expansion { mut project, repairs, .. } = expansion;
+        let finite = project.surfaces().all(|surface| surface.positions.as_flattened().iter().all(|x| x.is_finite()));
         ensure!(finite, "its transforms give coordinates that are not finite; export it again");
-        Ok(Model { unit_mm: Some(self.unit_mm), repairs: self.repairs, ..Model::new(Format::ThreeMf, surface) })
+        let surface = project.take_uncut(self.unit_mm);
+        Ok(Model { unit_mm: Some(self.unit_mm), repairs, project, ..Model::new(Format::ThreeMf, surface) })
     }
 }
 
@@ -136,28 +163,17 @@ pub(super) fn read(source: Source, extension: &str) -> Result<Model> {
         let unpack = "it is a ZIP archive without a 3MF model; unpack it, or export the model as STL or 3MF";
         bail!("{}", advice_by_extension(extension).as_deref().unwrap_or(unpack));
     };
-    let mut root = package.parse(entry, |stream| Part::parse(stream))?;
-
-    let (mut repairs, mut helpers) = (Repairs::default(), package.helper_volumes()?);
-    if package.find("Metadata/Slic3r_PE_sla_drain_holes.txt").is_some() {
-        repairs.note(Repair::NotBuilt, None);
-    }
-    helpers.sort_by_key(|(id, triangles)| (*id, triangles.start));
-    for volumes in helpers.chunk_by(|a, b| a.0 == b.0) {
-        let Some(object) = root.objects.get_mut(&volumes[0].0) else { continue };
-        let (mut kept, mut done) = (vec![true; object.surface.triangles.len()], 0);
-        for (_, triangles) in volumes {
-            kept.get_mut(triangles.start.max(done)..triangles.end).unwrap_or_default().fill(false);
-            done = done.max(triangles.end);
-            repairs.note(Repair::NotBuilt, None);
-        }
-        keep(&mut object.surface.triangles, &kept);
-        object.surface.drop_unused_vertices();
-    }
-    Scene { package: Some(package), repairs, ..Scene::default() }.build(entry, root)
+    let root = package.parse(entry, |stream| Part::parse(stream))?;
+    let notes = Notes::read(&mut package)?;
+    Scene { package: Some(package), notes, ..Scene::default() }.build(entry, root)
 }
 
-/// Reads the XML of a model part that refers to no other.
-pub(crate) fn read_part(xml: &[u8]) -> Result<Model> {
-    Scene::default().build(0, Part::parse(xml)?)
+/// Reads the XML of a model part that refers to no other. A slicer's list of volumes and its drain holes may follow,
+/// each after a form feed.
+pub(crate) fn read_part(bytes: &[u8]) -> Result<Model> {
+    let (mut texts, mut scene) = (bytes.splitn(3, |byte| *byte == b'\x0c'), Scene::default());
+    let root = Part::parse(texts.next().unwrap_or_default())?;
+    texts.next().map(|config| scene.notes.read_config(config)).transpose()?;
+    texts.next().map(|holes| scene.notes.read_holes(holes)).transpose()?;
+    scene.build(0, root)
 }

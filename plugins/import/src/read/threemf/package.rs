@@ -2,7 +2,6 @@
 
 use std::collections::BTreeMap;
 use std::io::Read;
-use std::ops::Range;
 
 use layerc_plugin_api::{Result, ensure};
 use layerc_text::one_line;
@@ -49,6 +48,12 @@ impl Package {
         self.entries.get(&key(path)).copied()
     }
 
+    /// Whether any entry lies in a folder.
+    pub(super) fn has_folder(&self, folder: &str) -> bool {
+        let folder = key(folder);
+        self.entries.range(folder.clone()..).next().is_some_and(|(path, _)| path.starts_with(&folder))
+    }
+
     /// Hands an entry to `parse`, and names it in any error.
     pub(super) fn parse<T>(&mut self, index: usize, parse: impl FnOnce(&mut dyn Read) -> Result<T>) -> Result<T> {
         let name =
@@ -73,7 +78,9 @@ impl Package {
         if let Some(relationships) = self.find("_rels/.rels") {
             self.parse(relationships, |stream| {
                 walk(stream, |tag| {
-                    if target.is_none() && tag.text("Type")?.is_some_and(|kind| kind.ends_with("/3dmodel")) {
+                    let kind = tag.text("Type")?.unwrap_or_default();
+                    ensure!(!kind.ends_with("/keystore"), "it holds encrypted content, which layerc cannot read");
+                    if target.is_none() && kind.ends_with("/3dmodel") {
                         target = tag.text("Target")?;
                     }
                     Ok(())
@@ -81,25 +88,5 @@ impl Package {
             })?;
         }
         Ok(target.and_then(|target| self.find(&target)).or_else(|| self.find("3D/3dmodel.model")))
-    }
-
-    /// The object and triangles of each modifier, blocker or negative volume that PrusaSlicer saved inside a mesh.
-    pub(super) fn helper_volumes(&mut self) -> Result<Vec<(u32, Range<usize>)>> {
-        let Some(config) = self.find("Metadata/Slic3r_PE_model.config") else { return Ok(Vec::new()) };
-        let (mut helpers, mut object, mut triangles) = (Vec::new(), 0, 0..0);
-        self.parse(config, |stream| {
-            walk(stream, |tag| {
-                match (tag.name(), tag.text("key")?.as_deref()) {
-                    ("object", _) => object = tag.whole("id")?,
-                    ("volume", _) => triangles = tag.whole("firstid")? as usize..tag.whole("lastid")? as usize + 1,
-                    ("metadata", Some("volume_type")) if tag.text("value")?.as_deref() != Some("ModelPart") => {
-                        helpers.push((object, triangles.clone()));
-                    }
-                    _ => {}
-                }
-                Ok(())
-            })
-        })?;
-        Ok(helpers)
     }
 }

@@ -9,18 +9,29 @@ use quick_xml::{Reader, XmlVersion};
 use crate::read::words::{narrow, quote};
 
 /// The start of an element.
-pub(super) struct Tag<'a>(BytesStart<'a>);
+pub(super) struct Tag<'a> {
+    start: BytesStart<'a>,
+    /// How many elements it lies in.
+    pub(super) depth: usize,
+}
+
+/// A step through a document.
+pub(super) enum Step<'a> {
+    Tag(&'a Tag<'a>),
+    /// Text as it is written, up to the next tag or entity.
+    Text(&'a str),
+}
 
 impl Tag<'_> {
     /// Its name without a namespace prefix.
     pub(super) fn name(&self) -> &str {
-        self.0.local_name().into_inner()
+        self.start.local_name().into_inner()
     }
 
     /// Calls `visit` with the full name and the text, as written, of each attribute.
     #[inline]
     pub(super) fn attributes(&self, mut visit: impl FnMut(&str, &str)) -> Result<()> {
-        for attribute in self.0.attributes().with_checks(false) {
+        for attribute in self.start.attributes().with_checks(false) {
             let attribute = attribute?;
             visit(attribute.key.into_inner(), &attribute.value);
         }
@@ -29,7 +40,7 @@ impl Tag<'_> {
 
     /// The text of the attribute with this name, under any prefix.
     pub(super) fn text(&self, name: &str) -> Result<Option<String>> {
-        for attribute in self.0.attributes().with_checks(false) {
+        for attribute in self.start.attributes().with_checks(false) {
             let attribute = attribute?;
             if attribute.key.local_name().into_inner() == name {
                 return Ok(Some(attribute.normalized_value(XmlVersion::Implicit1_0)?.trim().into()));
@@ -47,16 +58,22 @@ impl Tag<'_> {
 
 /// Calls `visit` with each element, in the order of the text.
 pub(super) fn walk(stream: impl Read, mut visit: impl FnMut(&Tag) -> Result<()>) -> Result<()> {
+    walk_with_text(stream, |step| if let Step::Tag(tag) = step { visit(tag) } else { Ok(()) })
+}
+
+/// The same, with the text between the tags.
+pub(super) fn walk_with_text(stream: impl Read, mut visit: impl FnMut(Step) -> Result<()>) -> Result<()> {
     let mut reader = Reader::from_reader(BufReader::with_capacity(1 << 16, narrow(stream)?));
     let (mut buffer, mut depth) = (Vec::new(), 0usize);
     loop {
         buffer.clear();
         match reader.read_event_into(&mut buffer) {
             Ok(Event::Start(start)) => {
+                visit(Step::Tag(&Tag { start, depth }))?;
                 depth += 1;
-                visit(&Tag(start))?;
             }
-            Ok(Event::Empty(start)) => visit(&Tag(start))?,
+            Ok(Event::Empty(start)) => visit(Step::Tag(&Tag { start, depth }))?,
+            Ok(Event::Text(text)) => visit(Step::Text(&text))?,
             Ok(Event::End(_)) => depth = depth.saturating_sub(1),
             Ok(Event::Eof) => break,
             Ok(_) => {}
