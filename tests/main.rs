@@ -15,5 +15,6 @@ mod projects;
 mod resin;
 mod sla;
 mod snapshot;
+mod solve;
 pub mod support;
 mod verify;

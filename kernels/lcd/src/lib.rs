@@ -97,6 +97,26 @@ impl From<bool> for Foreign {
     }
 }
 
+data! {
+    /// Part of the header of masks whose greys are not in proportion to their light.
+    pub struct Coverage: "layerc.grey-coverage/1" {
+        /// For each of the 256 greys, the share of a pixel that it stands for in the middle of the screen.
+        grey_shares: Buffer<f32>,
+    }
+}
+
+impl Coverage {
+    /// The share of each grey.
+    pub fn new(grey_shares: [f32; 256]) -> Coverage {
+        Coverage { grey_shares: grey_shares.to_vec().into() }
+    }
+
+    /// That of the masks at a port, if they have one.
+    pub fn of(call: &Call, port: &str) -> Option<Coverage> {
+        call.header(port).ok().filter(|coverage: &Coverage| coverage.grey_shares.len() == 256)
+    }
+}
+
 /// The screen that has these pixels and this size along the plate's x and y, and is mounted with so many turns.
 pub fn mounted_screen(pixels: [u32; 2], size_mm: [f64; 2], quarter_turns: u32) -> Screen {
     let axes = if quarter_turns.is_multiple_of(2) { [0, 1] } else { [1, 0] };
@@ -106,6 +126,13 @@ pub fn mounted_screen(pixels: [u32; 2], size_mm: [f64; 2], quarter_turns: u32) -
 /// The image's size along its columns and its rows.
 pub fn image_mm(screen: &Screen) -> [f64; 2] {
     [0, 1].map(|axis| f64::from(screen.pixels[axis]) * screen.pixel_mm[axis])
+}
+
+/// The screen of a stream of masks, if it is one that a machine could have.
+pub fn screen_of(call: &Call, port: &str) -> Result<Screen> {
+    let screen: Screen = call.header(port)?;
+    check_screen(&screen)?;
+    Ok(screen)
 }
 
 /// Refuses a screen that is too large to simulate, or whose pixels have a size that no printer's have.

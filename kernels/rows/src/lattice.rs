@@ -58,6 +58,11 @@ data! {
 }
 
 impl Lattice {
+    /// A lattice from its fields.
+    pub fn new(row_mm: f64, phase_mm: f64, row_turns: u32) -> Lattice {
+        Lattice { row_mm, phase_mm, row_turns }
+    }
+
     /// Rows along x.
     pub fn plain(row_mm: f64) -> Lattice {
         Lattice { row_mm, phase_mm: row_mm / 2.0, row_turns: 0 }

@@ -1,7 +1,12 @@
 //! What readers and simulators hand to the stages that judge and show a build. It is internal to layerc, and has no
 //! stable API.
 
+mod outcome;
+mod surface;
+
 use layerc_plugin_api::{Buffer, data};
+pub use outcome::{Verdict, job_file, six_digits};
+pub use surface::{Sample, Surface, cut_at_a_level_face};
 
 /// One thing that verification found.
 #[derive(Clone, Debug, PartialEq)]

@@ -4,9 +4,10 @@
 //! profile of a blurred edge, placed so that the outline itself is cured at the layer's middle, where it was sliced,
 //! once the light of the layers above has come through.
 
+use layerc_maps::Map;
 use layerc_plugin_api::{Mask, Screen};
 
-use crate::grid::{Map, Window, steps_inside};
+use crate::grid::{Window, steps_inside};
 use crate::optics::Optics;
 use crate::resin::Resin;
 use crate::solve::{Exposure, SURROUNDINGS};

@@ -65,8 +65,12 @@ pub mod fuzz {
 
     /// A height map, as PNG or CSV.
     pub fn height_map(bytes: &[u8]) {
-        let labels = formats::map::LabelSetting { name: "", value: None };
-        let _ = (formats::image::grey(bytes), formats::map::grid(bytes, labels), formats::map::list(bytes, 1.0));
+        let labels = layerc_maps::LabelSetting { name: "", value: None };
+        let _ = (
+            layerc_maps::image::grey(bytes),
+            layerc_maps::table::grid(bytes, labels),
+            layerc_maps::table::list(bytes, 1.0),
+        );
     }
 }
 

@@ -1,9 +1,12 @@
-//! layerc stages that turn sections into masks, with their exposure times and a thumbnail.
+//! layerc stages that turn sections into masks, with their exposure times and a thumbnail, and simulate how masks cure.
 
 mod compensate;
 mod exposure;
 mod greys;
 mod raster;
+mod screen;
+mod simulate;
+mod solve;
 mod thumbnail;
 
 layerc_plugin_api::plugin!(layerc_mask_entry:
@@ -15,5 +18,23 @@ layerc_plugin_api::plugin!(layerc_mask_entry:
     per_layer raster::RasterOnto,
     whole exposure::MaskExposure,
     per_layer greys::CureGreys,
+    whole solve::CureModel,
+    per_layer solve::ScanOutlines,
+    collect solve::SolveOutlines,
+    per_layer solve::FindUndersides,
+    collect solve::SolveDepth,
+    per_layer solve::FindLoose,
+    collect solve::HoldPieces,
+    per_layer screen::FitScreen,
     whole thumbnail::Thumbnail,
+    per_layer screen::ScreenLight,
+    whole simulate::Allow,
+    per_layer simulate::BlurMasks,
+    per_layer simulate::CureMasks,
 );
+
+#[cfg(test)]
+fn seeded(cases: u32) -> proptest::test_runner::Config {
+    let rng_seed = proptest::test_runner::RngSeed::Fixed(1);
+    proptest::test_runner::Config { cases, rng_seed, failure_persistence: None, ..Default::default() }
+}

@@ -1,6 +1,6 @@
 //! What every writer starts from: the screen, the layers and their times. It also counts the resin and the time.
 
-use layerc_lcd::{FULL_PWM, Picture, Schedule, schedule_for};
+use layerc_lcd::{Coverage, FULL_PWM, Picture, Schedule, schedule_for};
 use layerc_plugin_api::{Call, Mask, Plan, Port, Result, Screen, ensure, params};
 
 pub(crate) const MASKS: Port = Port::layers::<Mask>("masks", "The image of each layer.");
@@ -16,6 +16,8 @@ pub(crate) struct Job {
     pub plan: Plan,
     pub screen: Screen,
     pub schedule: Schedule,
+    /// What the greys stand for, if they were fitted to the screen.
+    coverage: Option<Coverage>,
 }
 
 const UNDIMMED: &str = "this format cannot dim the light; leave light_pwm at 255";
@@ -44,7 +46,8 @@ impl Job {
             "the screen is {columns} × {rows} pixels; each side must be from 1 to 65535"
         );
         let layerc_plugin_api::Job { name, machine, .. } = call.job()?;
-        Ok(Job { name, machine, schedule: schedule_for(call, &plan)?, plan, screen })
+        let coverage = Coverage::of(call, "masks");
+        Ok(Job { name, machine, coverage, schedule: schedule_for(call, &plan)?, plan, screen })
     }
 
     /// The same, for a format that cannot dim the light.
@@ -62,7 +65,13 @@ impl Job {
             count == columns * rows,
             "the mask has {count} pixels and the screen {columns} × {rows}; check the stage that made it"
         );
-        let area_mm2 = layerc_runs::grey_sum(&mask) as f64 / 255.0 * self.screen.pixel_mm[0] * self.screen.pixel_mm[1];
+        let pixels = match &self.coverage {
+            Some(Coverage { grey_shares, .. }) => {
+                mask.runs().map(|(run, grey)| run.len() as f64 * f64::from(grey_shares[usize::from(grey)])).sum()
+            }
+            None => layerc_runs::grey_sum(&mask) as f64 / 255.0,
+        };
+        let area_mm2 = pixels * self.screen.pixel_mm[0] * self.screen.pixel_mm[1];
         Ok((mask, area_mm2))
     }
 

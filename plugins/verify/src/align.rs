@@ -3,8 +3,8 @@
 use layerc_plugin_api::{Call, Collect, Mesh, Plan, Port, Result, Stage, Value, params};
 use layerc_rows::{Lattice, Spans, Stack, turned};
 use layerc_text::short;
+use layerc_verdict::Surface;
 
-use crate::compare::Surface;
 use crate::solid::Reader;
 
 /// How many layers a placement is judged on.

@@ -1,5 +1,6 @@
 //! Reads a simulated solid, of whichever type, as spans.
 
+use layerc_lcd::screen_of;
 use layerc_plugin_api::{Buffer, Call, Data, Mask, Result, Screen, Section, Value};
 pub(crate) use layerc_rows::{FARTHEST_MM, Lattice, Spans};
 use layerc_rows::{Run, edge_on_rows};
@@ -64,22 +65,9 @@ impl Reader {
     }
 }
 
-/// The screen of a stream of masks, if it is one that a machine could have.
-pub(crate) fn screen_of(call: &Call, port: &str) -> Result<Screen> {
-    let screen: Screen = call.header(port)?;
-    layerc_lcd::check_screen(&screen)?;
-    Ok(screen)
-}
-
 #[cfg(test)]
 pub(crate) mod tests {
-    use proptest::test_runner::{Config, RngSeed};
-
     use super::*;
-
-    pub(crate) fn seeded() -> Config {
-        Config { cases: 128, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
-    }
 
     /// Rectangles, each as its lowest and highest corner, on rows 0.05 mm apart.
     pub(crate) fn rectangles(corners: &[[f64; 4]]) -> Spans {

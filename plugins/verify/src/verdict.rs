@@ -2,37 +2,13 @@
 
 use std::fmt::Write;
 
-use layerc_plugin_api::{Buffer, Call, Message, data};
+use layerc_plugin_api::{Call, Message};
 use layerc_text::{one_line, short};
-use layerc_verdict::Finding;
+use layerc_verdict::{Finding, Sample, Verdict};
 use serde_json::{Map, Value, json};
-
-use crate::compare::Sample;
 
 /// How many findings of one code are listed.
 const MOST_OF_A_KIND: usize = 10;
-
-data! {
-    /// The outcome of a comparison.
-    pub(crate) struct Verdict: "layerc.verdict/1" {
-        /// What `layerc verify --json` prints.
-        json: String,
-        /// Points spread over the model's surface.
-        points_mm: Buffer<[f32; 3]>,
-        /// The unit normal at each.
-        normals: Buffer<[f32; 3]> => SameRows("points_mm"),
-        /// How far the built surface lies outside each.
-        deviations_mm: Buffer<f32> => SameRows("points_mm"),
-        /// Whether each counts: 0 under a support's tip or on a film's rim.
-        scored: Buffer<u8> => SameRows("points_mm"),
-        /// The distance between the points.
-        spacing_mm: f64,
-        /// Rectangles beyond the tolerance, each as its lowest and highest corner.
-        marks_mm: Buffer<[f32; 4]>,
-        /// For each, its layer, and 0 for missing, 1 for extra or 2 for unbonded.
-        mark_keys: Buffer<[u32; 2]> => SameRows("marks_mm"),
-    }
-}
 
 /// A finding that says what is wrong but not why.
 pub(crate) struct Symptom {
@@ -101,7 +77,7 @@ pub(crate) struct Tally {
 
 /// A figure for JSON, to six significant digits.
 pub(crate) fn rounded(number: f64) -> Value {
-    format!("{number:.5e}").parse::<f64>().map_or(Value::Null, |number| json!(number + 0.0))
+    json!(layerc_verdict::six_digits(number))
 }
 
 fn place_json(place_mm: [f64; 3]) -> Value {
@@ -274,16 +250,7 @@ impl Tally {
             }
             call.say(first.finding.place_mm.into_iter().fold(message, Message::at));
         }
-        let verdict = Verdict {
-            json: json.to_string(),
-            points_mm: self.samples.iter().map(|(sample, _)| sample.point_mm).collect(),
-            normals: self.samples.iter().map(|(sample, _)| sample.normal).collect(),
-            deviations_mm: self.samples.iter().map(|(_, deviation_mm)| deviation_mm.unwrap_or(0.0)).collect(),
-            scored: self.samples.iter().map(|(_, deviation_mm)| u8::from(deviation_mm.is_some())).collect(),
-            spacing_mm,
-            marks_mm: self.marks.iter().map(|mark| mark.0).collect(),
-            mark_keys: self.marks.iter().map(|mark| mark.1).collect(),
-        };
+        let verdict = Verdict::new(json.to_string(), &self.samples, spacing_mm, &self.marks);
         call.emit("verdict", verdict);
     }
 }

@@ -1,11 +1,11 @@
 //! Measures a mesh's thickness along z on a grid, and finds its undercuts.
 
+use layerc_maps::Map;
 use layerc_mesh::rays::{Crossing, Span, Target, ceil, spans};
 use layerc_plugin_api::{Mesh, Result, Threads, bail};
 use layerc_text::short;
 
 use super::{Film, check_field, place};
-use crate::grid::Map;
 use crate::optics::{Optics, substrate_mm};
 
 /// The rows of the grid in one piece of parallel work.

@@ -5,10 +5,11 @@ pub mod mesh;
 pub mod picture;
 pub mod verify;
 
+use layerc_maps::Map;
 use layerc_plugin_api::{Buffer, Call, Result, Threads, bail, data, ensure};
 use layerc_text::short;
 
-use crate::grid::{Map, Window, greatest, steps_inside};
+use crate::grid::{Window, greatest, steps_inside};
 use crate::optics::blur::Blur;
 use crate::optics::{Optics, outline};
 use crate::resin::Resin;

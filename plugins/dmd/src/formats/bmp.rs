@@ -1,10 +1,10 @@
 //! Frames as Windows bitmaps.
 
+use layerc_maps::Map;
 use layerc_plugin_api::{Result, ensure};
 
 use super::image::{check_size, frame_from_bits, frame_from_map};
 use crate::frames::Frame;
-use crate::grid::Map;
 
 /// The file header, the information header and a palette of two colours.
 const START: usize = 14 + 40 + 8;

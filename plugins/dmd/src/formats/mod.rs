@@ -3,8 +3,6 @@
 pub mod bmp;
 pub mod dlpc900;
 pub mod image;
-pub mod labels;
-pub mod map;
 pub mod sequence;
 
 use std::io::Read;

@@ -1,12 +1,12 @@
 //! Exact ray tracing from the mirrors, through spherical surfaces, onto the substrate.
 
+use layerc_maps::Map;
 use layerc_plugin_api::{Result, Threads, choice, ensure, params};
 use layerc_space::{Vector, dot};
 use layerc_text::short;
 
 use super::spot::Spot;
 use super::{NODE_STEP, Optics, TILE, node_counts, nodes};
-use crate::grid::Map;
 
 /// The substrate counts as lit as far as its slope's sine stays under this.
 const STEEPEST: f64 = 0.7;

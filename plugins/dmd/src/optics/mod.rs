@@ -7,10 +7,11 @@ pub mod blur;
 pub mod lens;
 pub mod spot;
 
+use layerc_maps::Map;
 use layerc_plugin_api::{Buffer, Call, Result, data, ensure};
 
 use crate::frames::{Frame, times_s};
-use crate::grid::{Map, Window};
+use crate::grid::Window;
 
 /// The number of mirrors between the points whose landing places are listed.
 pub const NODE_STEP: usize = 16;

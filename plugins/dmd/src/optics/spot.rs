@@ -1,10 +1,10 @@
 //! The light of one mirror, from a formula, a picture or a bundle of rays.
 
+use layerc_maps::Map;
 use layerc_plugin_api::{Result, ensure};
 use layerc_text::short;
 
 use super::{Optics, WIDEST_REACH, nodes};
-use crate::grid::Map;
 
 /// A square of 4 × reach + 2 samples, two to a mirror, with the mirror in its middle.
 #[derive(Clone, Debug)]

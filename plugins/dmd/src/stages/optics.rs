@@ -1,10 +1,10 @@
 //! The stages `spot-optics`, `lens-optics` and `lit-field`.
 
+use layerc_maps::Labels;
+use layerc_maps::{LabelSetting, measured};
 use layerc_plugin_api::{Call, InputFile, Port, Result, Screen, Stage, Whole, params};
 
 use super::{OPTICS, rounded};
-use crate::formats::labels::Labels;
-use crate::formats::map::{LabelSetting, measured};
 use crate::optics::Optics;
 use crate::optics::lens::Lens;
 use crate::optics::spot::Spot;

@@ -2,15 +2,16 @@
 
 use std::path::PathBuf;
 
+use layerc_maps::LabelSetting;
+use layerc_maps::Labels;
+use layerc_maps::{Map, image, table};
 use layerc_plugin_api::{Call, Mesh, Message, Port, Result, Stage, Whole, choice, ensure, params};
 use layerc_text::short;
 
 use super::{OPTICS, rounded};
 use crate::film::{Film, check_field, mesh};
-use crate::formats::labels::Labels;
-use crate::formats::map::LabelSetting;
-use crate::formats::{self, ends_with, image, map};
-use crate::grid::{Map, greatest};
+use crate::formats::{self, ends_with};
+use crate::grid::greatest;
 use crate::optics::Optics;
 
 const FILM: Port = Port::whole::<Film>("film", "The thickness to cure.");
@@ -149,14 +150,14 @@ impl HeightMap {
                 sizes_mm[2].is_none().then(|| format!("white is {ASSUMED_WHITE_MM} mm thick (--set map_white_mm=MM)")),
             );
             (grey.map, sizes_mm[2].unwrap_or(ASSUMED_WHITE_MM))
-        } else if map::is_list(bytes) {
-            let (grid, own_mm) = map::list(bytes, unit_mm)?;
+        } else if table::is_list(bytes) {
+            let (grid, own_mm) = table::list(bytes, unit_mm)?;
             let stretch = (0..2).find_map(|axis| Some(sizes_mm[axis]? / own_mm[axis])).unwrap_or(1.0);
             (0..2).for_each(|axis| sizes_mm[axis] = sizes_mm[axis].or(Some(stretch * own_mm[axis])));
             (grid.announced("the height map", call), 1.0)
         } else {
             let labels = LabelSetting { name: "map_labels", value: self.map_labels };
-            (map::grid(bytes, labels)?.announced("the height map", call), unit_mm)
+            (table::grid(bytes, labels)?.announced("the height map", call), unit_mm)
         };
         map.cells.iter_mut().for_each(|cell| *cell *= (factor * self.scale) as f32);
         ensure!(greatest(&map.cells) > 0.0, "the height map is 0 everywhere, so there is no film");

@@ -6,6 +6,7 @@ mod pockets;
 mod tests;
 mod widths;
 
+use layerc_lcd::Coverage;
 use layerc_planar::Point;
 use layerc_plugin_api::{Call, Collect, Mask, Message, Paths, Plan, Port, Result, Screen, Section, Stage, params};
 
@@ -134,7 +135,11 @@ params! {
     }
 }
 
-pub struct CheckMasks(Survey);
+pub struct CheckMasks {
+    survey: Survey,
+    /// The least grey that counts as cured.
+    lit: u8,
+}
 
 impl Stage for CheckMasks {
     const NAME: &str = "check-masks";
@@ -154,21 +159,22 @@ impl Collect for CheckMasks {
 
     fn begin(params: MaskParams, call: &Call) -> Result<(Self, Self::Total)> {
         let (survey, total) = Survey::new(params.limits, call.header("masks")?, screen(call)?, params.peeled);
-        Ok((CheckMasks(survey), total))
+        let half_lit = |greys: Coverage| greys.grey_shares.partition_point(|share| *share < 0.5).clamp(1, 255) as u8;
+        Ok((CheckMasks { survey, lit: Coverage::of(call, "masks").map_or(LIT, half_lit) }, total))
     }
 
     fn layer(&self, call: &Call, layer: usize) -> Result<Sampled> {
-        let (mask, columns): (Mask, u32) = (call.layer("masks", layer)?, self.0.screen.pixels[0]);
-        Ok(Sampled::new(Box::new(move |stride| Bitmap::of_mask(&mask, columns, LIT, stride)), self.0.stride))
+        let (mask, columns, lit): (Mask, _, _) = (call.layer("masks", layer)?, self.survey.screen.pixels[0], self.lit);
+        Ok(Sampled::new(Box::new(move |stride| Bitmap::of_mask(&mask, columns, lit, stride)), self.survey.stride))
     }
 
     fn collect(&self, _: &Call, total: &mut Self::Total, layer: usize, sampled: Sampled) -> Result<()> {
-        self.0.push(total, layer, sampled);
+        self.survey.push(total, layer, sampled);
         Ok(())
     }
 
     fn finish(&self, call: &Call, total: Self::Total) -> Result<()> {
-        self.0.finish(call, total)
+        self.survey.finish(call, total)
     }
 }
 

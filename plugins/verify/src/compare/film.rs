@@ -2,11 +2,11 @@
 
 use layerc_plugin_api::{Call, Port, Result, Stage, Whole, ensure, params};
 use layerc_text::short;
-use layerc_verdict::{Film, Finding, Findings};
+use layerc_verdict::{Film, Finding, Findings, Sample, Verdict};
 use serde_json::json;
 
-use super::{SAMPLES, Sample};
-use crate::verdict::{Deviation, Tally, Verdict, rounded};
+use super::SAMPLES;
+use crate::verdict::{Deviation, Tally, rounded};
 
 params! {
     pub(crate) struct CompareFilm {

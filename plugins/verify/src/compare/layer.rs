@@ -6,9 +6,8 @@ use layerc_plugin_api::Plan;
 use layerc_rows::span::{intersect, length, subtract};
 use layerc_rows::{Builder, Lattice, Piece, Reach, Spans, Stack};
 use layerc_text::short;
-use layerc_verdict::Finding;
+use layerc_verdict::{Finding, Sample};
 
-use super::surface::Sample;
 use crate::verdict::Symptom;
 
 /// What a layer may get away with.

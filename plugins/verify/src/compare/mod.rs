@@ -2,18 +2,15 @@
 
 pub(crate) mod film;
 mod layer;
-mod surface;
-
-pub(crate) use surface::{Sample, Surface};
 
 use layerc_plugin_api::{Call, Collect, Mesh, Plan, Port, Result, Stage, choice, ensure, params};
 use layerc_rows::{Lattice, Spans, Stack};
 use layerc_text::short;
-use layerc_verdict::{Finding, Findings, Slack};
+use layerc_verdict::{Finding, Findings, Slack, Surface, Verdict, cut_at_a_level_face};
 use serde_json::{Map, json};
 
 use crate::solid::level_edges;
-use crate::verdict::{Symptom, Tally, Verdict, explains, rounded};
+use crate::verdict::{Symptom, Tally, explains, rounded};
 use layer::{Allowance, Scene};
 
 /// How many points of the surface are measured.
@@ -141,7 +138,7 @@ impl Collect for Compare {
         // A model that had to be lifted to match a job from elsewhere stands on that job's supports.
         settings.undeclared_supports |= settings.as_is && mesh.bounds().is_some_and(|[low, _]| low[2] > plan.top_mm(0));
         let slack = call.header::<Slack>("built").unwrap_or_default();
-        let level = surface::cut_at_a_level_face(&mesh, &plan);
+        let level = cut_at_a_level_face(&mesh, &plan);
         let layers_within = |layer: usize, height_mm: f64| {
             let [bottom_mm, top_mm] = [plan.bottom_mm(layer), plan.top_mm(layer)];
             let below = plan.z_mm[..layer].iter().rev().take_while(|z_mm| bottom_mm - **z_mm <= height_mm + 1e-6);

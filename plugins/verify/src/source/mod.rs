@@ -1,12 +1,10 @@
 //! The job's `source` folder, which says what it was meant to build.
 
 pub(crate) mod cavity;
-pub(crate) mod compensation;
 pub(crate) mod ply;
 
-use std::path::PathBuf;
-
 use layerc_plugin_api::{Call, Mesh, Port, Result, Stage, Whole, choice, params};
+use layerc_verdict::job_file;
 
 choice! {
     pub(crate) enum Solid {
@@ -35,13 +33,6 @@ impl Kept {
 
 pub(crate) fn job_has(call: &Call, ending: &str) -> bool {
     call.job().is_ok_and(|job| job.files.iter().any(|path| path.ends_with(ending)))
-}
-
-/// The job's file whose path ends so, and its contents.
-pub(crate) fn job_file(call: &Call, ending: &str) -> Result<Option<(PathBuf, Vec<u8>)>> {
-    let Some(path) = call.job()?.files.into_iter().find(|path| path.ends_with(ending)) else { return Ok(None) };
-    let bytes = std::fs::read(&path).map_err(|error| format!("{} cannot be read: {error}", path.display()))?;
-    Ok(Some((path, bytes)))
 }
 
 pub(crate) struct KeepModel;

@@ -1,4 +1,4 @@
-//! Writes one HTML file that shows a job, its simulation and its verdict.
+//! The layerc stage that turns a job, its simulation and its verdict into one HTML file.
 
 mod encode;
 
@@ -7,14 +7,13 @@ use std::io::Write;
 use layerc_plugin_api::{
     Call, Collect, Feature, Mask, Mesh, Moves, OutputFile, Plan, Port, Result, Screen, Stage, params,
 };
-use layerc_verdict::Exposures;
+use layerc_rows::{Lattice, Spans};
+use layerc_verdict::{Exposures, Sample, Surface, Verdict, job_file, six_digits};
 use serde_json::{Value, json};
 
-use crate::compare::{Sample, Surface};
-use crate::solid::{self, Lattice, Spans};
-use crate::source::job_file;
-use crate::verdict::{Verdict, rounded};
 use encode::{Numbers, steps};
+
+layerc_plugin_api::plugin!(layerc_view_entry: collect View);
 
 const PAGE: &str = include_str!("page/page.html");
 const STYLE: &str = include_str!("page/style.css");
@@ -147,7 +146,7 @@ impl Collect for View {
     type Total = (OutputFile, Extent);
 
     fn begin(settings: Settings, call: &Call) -> Result<(View, (OutputFile, Extent))> {
-        let screen = call.connected("masks").then(|| solid::screen_of(call, "masks")).transpose()?;
+        let screen = call.connected("masks").then(|| layerc_lcd::screen_of(call, "masks")).transpose()?;
         let lattice: Option<Lattice> =
             (call.connected("built") && call.connected("wanted")).then(|| call.header("built")).transpose()?;
         let plan = ["built", "moves"].into_iter().find_map(|port| call.header::<Plan>(port).ok());
@@ -163,8 +162,8 @@ impl Collect for View {
             "name": job.name,
             "machine": job.machine,
             "count": layers,
-            "heights": plan.map(|plan| plan.z_mm.iter().map(|mm| rounded(*mm)).collect::<Vec<_>>()),
-            "seconds": shown_s.map(|shown_s| shown_s.iter().map(|seconds| rounded(*seconds)).collect::<Vec<_>>()),
+            "heights": plan.map(|plan| plan.z_mm.iter().map(|mm| six_digits(*mm)).collect::<Vec<_>>()),
+            "seconds": shown_s.map(|shown_s| shown_s.iter().map(|seconds| six_digits(*seconds)).collect::<Vec<_>>()),
             "maskGrid": screen.as_ref().map(|screen| grid_json(&Lattice::of_screen(screen, 1), -f64::from(screen.pixels[0]) / 2.0 * screen.pixel_mm[0], screen.pixel_mm[0])),
             "solidGrid": lattice.as_ref().map(|lattice| grid_json(lattice, 0.0, lattice.row_mm / encode::STEPS_PER_ROW)),
             "paths": call.connected("moves").then(|| json!({ "step": encode::PATH_STEP_MM, "speedSteps": encode::SPEED_STEPS })),

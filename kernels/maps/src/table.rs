@@ -5,7 +5,7 @@ use layerc_text::{Cells, Column, MILLIMETRES, Measurements, Table, short};
 
 use super::image::{self, MOST_CELLS};
 use super::labels::{Clue, Edge, Labels, detect};
-use crate::grid::Map;
+use crate::Map;
 
 /// What instruments and spreadsheets write where there is no value.
 const BLANKS: [&str; 6] = ["", "-", "nan", "na", "n/a", "#n/a"];
@@ -19,12 +19,15 @@ const OFF_GRID_STEPS: f64 = 0.2;
 /// The setting that says which numbers of a grid are labels.
 #[derive(Clone, Copy)]
 pub struct LabelSetting {
+    /// Its name, for messages.
     pub name: &'static str,
+    /// What the user gave.
     pub value: Option<Labels>,
 }
 
 /// A map, and what its reader took for something else than values.
 pub struct Grid {
+    /// The values.
     pub map: Map,
     remark: Option<String>,
 }

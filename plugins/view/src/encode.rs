@@ -3,8 +3,7 @@
 use std::io::Write;
 
 use layerc_plugin_api::{Feature, Mask, Moves};
-
-use crate::solid::Spans;
+use layerc_rows::Spans;
 
 /// The steps in which positions along a row of a solid are kept, per row's width.
 pub(super) const STEPS_PER_ROW: f64 = 4.0;

@@ -3,8 +3,7 @@
 //! A row is kept as its steps from each cell to the next, so the work follows the outlines, not the screen.
 
 use layerc_plugin_api::{Buffer, Mask, Screen, data};
-
-use crate::solid::Lattice;
+use layerc_rows::Lattice;
 
 data! {
     /// One layer's irradiance, as a share of a fully lit screen's.
@@ -230,10 +229,10 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::solid::tests::seeded;
+    use crate::seeded;
 
     proptest! {
-        #![proptest_config(seeded())]
+        #![proptest_config(seeded(128))]
 
         #[test]
         fn light_is_the_gaussian_convolution_of_the_pixels(

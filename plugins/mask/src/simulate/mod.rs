@@ -1,16 +1,18 @@
 //! Simulates how masks cure resin: with the screen's blur, and with the light of later layers printing through.
 
+mod compensation;
 mod dose;
 mod light;
 
 use layerc_cure::WorkingCurve;
 use layerc_lcd::Foreign;
 use layerc_plugin_api::{Call, Mask, PerLayer, Plan, Port, Result, Stage, ensure, params};
+use layerc_rows::{Lattice, Spans};
 use layerc_text::short;
 use layerc_verdict::{Exposures, Finding, Findings, Slack};
 
-use crate::solid::{self, Lattice, Spans};
-use crate::source::compensation::Compensation;
+pub(crate) use compensation::Allow;
+use compensation::Compensation;
 use light::{Blur, Cells, Light};
 
 params! {
@@ -34,7 +36,7 @@ impl Stage for BlurMasks {
 
 impl PerLayer for BlurMasks {
     fn begin(optics: Optics, call: &Call) -> Result<BlurMasks> {
-        let blur = Blur::new(&solid::screen_of(call, "masks")?, optics.resin_blur_mm, optics.light_cell_mm);
+        let blur = Blur::new(&layerc_lcd::screen_of(call, "masks")?, optics.resin_blur_mm, optics.light_cell_mm);
         call.emit_header("light", blur.lattice());
         call.emit_header("light", blur.cells());
         Ok(BlurMasks(blur))

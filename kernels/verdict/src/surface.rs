@@ -5,28 +5,30 @@ use layerc_space::{length, scaled, sub, vector_area};
 
 /// A point of the model's surface.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Sample {
-    pub(crate) point_mm: [f32; 3],
+pub struct Sample {
+    /// Where it lies.
+    pub point_mm: [f32; 3],
     /// The unit normal, pointing out of the solid.
-    pub(crate) normal: [f32; 3],
+    pub normal: [f32; 3],
 }
 
 impl Sample {
     /// The area that it stands for, in squares of the spacing.
-    pub(crate) fn weight(&self) -> f64 {
+    pub fn weight(&self) -> f64 {
         1.0 / f64::from(self.normal.iter().fold(0.5, |most, part| part.abs().max(most)))
     }
 }
 
 /// Points of a surface, from the lowest up.
-pub(crate) struct Surface {
+pub struct Surface {
     samples: Vec<Sample>,
-    pub(crate) spacing_mm: f64,
+    /// The distance between neighbours.
+    pub spacing_mm: f64,
 }
 
 impl Surface {
     /// About `count` points: where the lines of a cubic grid pierce the triangles that face them most squarely.
-    pub(crate) fn sample(mesh: &Mesh, count: usize) -> Surface {
+    pub fn sample(mesh: &Mesh, count: usize) -> Surface {
         let area_mm2: f64 = mesh.triangles().map(|corners| length(vector_area(corners))).sum();
         let extent_mm = mesh.bounds().map_or(0.0, |[low, high]| length(sub(high, low)));
         let spacing_mm = (area_mm2 / count as f64).sqrt().max(extent_mm / 4000.0).max(1e-6);
@@ -37,13 +39,13 @@ impl Surface {
     }
 
     /// The points from one height up to another.
-    pub(crate) fn between(&self, low_mm: f64, high_mm: f64) -> &[Sample] {
+    pub fn between(&self, low_mm: f64, high_mm: f64) -> &[Sample] {
         let start = |z_mm: f64| self.samples.partition_point(|sample| f64::from(sample.point_mm[2]) < z_mm);
         &self.samples[start(low_mm)..start(high_mm)]
     }
 
     /// The points in a layer. The first and the last layer also take those beyond them.
-    pub(crate) fn in_layer(&self, plan: &Plan, layer: usize) -> &[Sample] {
+    pub fn in_layer(&self, plan: &Plan, layer: usize) -> &[Sample] {
         let low_mm = if layer == 0 { f64::MIN } else { plan.bottom_mm(layer) };
         self.between(low_mm, if layer + 1 == plan.layer_count() { f64::MAX } else { plan.top_mm(layer) })
     }
@@ -77,7 +79,7 @@ fn pierce(corners: [[f64; 3]; 3], spacing_mm: f64, samples: &mut Vec<Sample>) {
 }
 
 /// Whether each layer is cut through a level face, which rounding may put on either side.
-pub(crate) fn cut_at_a_level_face(mesh: &Mesh, plan: &Plan) -> Vec<bool> {
+pub fn cut_at_a_level_face(mesh: &Mesh, plan: &Plan) -> Vec<bool> {
     const CLOSE_MM: f64 = 1e-3;
     let mut cut = vec![false; plan.layer_count()];
     for [a, b, c] in mesh.triangles() {
