@@ -1,7 +1,7 @@
 //! The stage `cure-model`: the light, the resin and the pixels that the solve works with.
 
 use layerc_cure::WorkingCurve;
-use layerc_lcd::{Schedule, schedule_for};
+use layerc_lcd::Schedule;
 use layerc_plugin_api::{Buffer, Call, Plan, Port, Result, Screen, Stage, Whole, data, ensure, params};
 use layerc_text::short;
 
@@ -128,7 +128,11 @@ impl Stage for CureModel {
 impl Whole for CureModel {
     fn run(params: Params, call: &Call) -> Result<()> {
         let plan: Plan = call.input("plan")?;
-        let schedule = schedule_for(call, &plan)?;
+        let schedule: Schedule = call.input("schedule")?;
+        ensure!(
+            schedule.exposures_s.len() == plan.layer_count(),
+            "`schedule` is for other layers than `plan`; give both stages the same plan"
+        );
         let curve = params.light.curve();
         let per_s = params.light.irradiance_mw_cm2.unwrap_or_default() * schedule.power() / curve.critical_mj_cm2;
         let pixel_mm = match call.optional_input::<Screen>("screen")? {
