@@ -49,7 +49,7 @@ fn travel_that_relies_on_laser_mode_is_counted() {
 #[test]
 fn no_preset_travels_or_waits_with_the_beam_on_without_laser_mode() {
     let (sandbox, mut programs) = (Sandbox::default(), 0);
-    for preset in sandbox.run("machines").ok().stdout.lines().filter_map(|line| line.split(' ').next()) {
+    for preset in sandbox.presets_of_each_kind() {
         if !sandbox.run(&format!("graph {preset}")).ok().stdout.contains("gcode") {
             continue;
         }

@@ -84,9 +84,9 @@ fn file_gives_the_same_job_however_it_was_saved() {
 #[test]
 fn every_preset_is_a_valid_starting_point() {
     let sandbox = Sandbox::default();
-    let presets = sandbox.run("machines").ok().stdout;
-    assert!(presets.lines().count() >= 9);
-    for name in presets.lines().filter_map(|line| line.split(' ').next()) {
+    let presets = sandbox.presets_of_each_kind();
+    assert!(presets.len() >= 9);
+    for name in presets {
         sandbox.write("mine.ron", sandbox.run(&format!("machines {name}")).ok().stdout).run("check mine.ron").ok();
     }
 }

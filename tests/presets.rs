@@ -1,4 +1,4 @@
-//! A job for every preset: what it holds, and that nothing but its inputs decides it.
+//! A job for every kind of preset: what it holds, and that nothing but its inputs decides it.
 
 use std::collections::BTreeMap;
 
@@ -18,7 +18,7 @@ fn job_for(preset: &str) -> String {
 #[test]
 fn every_preset_gives_the_job_in_its_snapshot() {
     let sandbox = Sandbox::default();
-    for preset in sandbox.run("machines").ok().stdout.lines().filter_map(|line| line.split(' ').next()) {
+    for preset in sandbox.presets_of_each_kind().iter().map(String::as_str) {
         sandbox.run(&format!("snapshot {} --file job.snap --update", job_for(preset))).ok();
         insta::with_settings!({ snapshot_path => repository("tests/snapshots"), prepend_module_to_snapshot => false, omit_expression => true }, {
             insta::assert_snapshot!(preset, sandbox.text("job.snap"));

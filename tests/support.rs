@@ -99,6 +99,19 @@ impl Sandbox {
         Run { status: output.status.code().unwrap_or(-1), stdout, stderr }
     }
 
+    /// The presets that have a file of their own, and the first of the table of printers for each other backend.
+    pub fn presets_of_each_kind(&self) -> Vec<String> {
+        let table = std::fs::read_to_string(repository("configs/printers.txt")).unwrap();
+        let rows = table.lines().filter(|line| !line.starts_with('#')).filter_map(|line| line.split_once(" | "));
+        let mut bases = std::collections::BTreeSet::from(["elegoo"]);
+        let firsts = rows.filter(|(_, rest)| bases.insert(rest.split(' ').next().unwrap()));
+        let firsts: Vec<_> = firsts.map(|(printer, _)| printer.to_lowercase().replace([' ', '.'], "-")).collect();
+        let listed = self.run("machines").ok().stdout;
+        let names = listed.lines().filter_map(|line| line.split(' ').next()).map(String::from);
+        let has_file = |name: &str| Path::new(&repository(&format!("configs/machines/{name}.ron"))).is_file();
+        names.filter(|name| has_file(name) || firsts.contains(name)).collect()
+    }
+
     /// Runs a command line that is split at spaces. `@PATH` stands for a file of the repository.
     pub fn run(&self, line: &str) -> Run {
         self.run_with(line.split_whitespace().map(|word| word.strip_prefix('@').map_or(word.into(), repository)))

@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import re
 import subprocess
 import sys
 from collections.abc import Iterator
@@ -48,6 +49,12 @@ def run(*command: object) -> Run:
 def layerc(*arguments: object) -> Run:
     """Runs layerc."""
     return run(LAYERC, *arguments)
+
+
+def base_of(preset: str) -> str:
+    """The first base that a preset extends, which names its format, or nothing for another name of a preset."""
+    found = re.search(r'extends: \[?"base/([^"]*)"', layerc("machines", preset).stdout)
+    return found[1] if found else ""
 
 
 def tool(name: str, *arguments: object) -> Run:

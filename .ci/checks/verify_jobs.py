@@ -22,7 +22,7 @@ from typing import Any
 
 import numpy as np
 import trimesh
-from common import SHARED, Model, Tally, corpus, layerc, run, tool
+from common import ROOT, SHARED, Model, Tally, base_of, corpus, layerc, run, tool
 from PIL import Image, ImageOps
 from scipy.optimize import minimize
 from scipy.spatial.transform import Rotation
@@ -92,14 +92,20 @@ def default_film(name: str, machine: str, folder: Path) -> Result:
 
 
 def defaults() -> Iterator[Check]:
-    """Every preset, with the models that suit it."""
+    """Every preset with a file of its own and one of each other format, with the models that suit it."""
     families: dict[str, list[str]] = {}
+    formats: dict[str, str] = {}
     for line in layerc("machines").stdout.splitlines():
         machine = line.split()[0]
+        if "--all" not in sys.argv and not (ROOT / "configs" / "machines" / f"{machine}.ron").is_file():
+            formats.setdefault(base_of(machine), machine)
+            continue
         if machine.startswith("dmd-film"):
             yield from (partial(default_film, name, machine) for name in ("film-steps", "film-wedge", "film-lenslets"))
         else:
             families.setdefault(machine if "--all" in sys.argv else machine.split("-")[0], []).append(machine)
+    if formats:
+        families["table"] = [machine for base, machine in formats.items() if base not in ("", "elegoo")]
     for machines in families.values():
         for number, model in enumerate(corpus("parts")):
             if machines != ["dmd-stack"] or (model.volume_mm3 or 0) < 10_000 or "--all" in sys.argv:

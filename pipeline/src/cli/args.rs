@@ -53,10 +53,10 @@ pub(super) enum Command {
         #[arg(long, value_parser = crate::machine::TASKS)]
         task: Option<String>,
     },
-    /// List the presets, or print one as a starting point
+    /// List or search the presets, or print one as a starting point
     Machines {
-        /// The preset, a base that one extends, or a response model
-        name: Option<String>,
+        /// The preset, a base that one extends, or a response model; or words to search for, such as `saturn 3`
+        name: Vec<String>,
     },
     /// List the materials, or print one as a starting point
     Materials {

@@ -4,6 +4,7 @@ mod args;
 mod authoring;
 mod describe;
 mod session;
+mod shelf;
 mod terminal;
 
 use std::path::{Path, PathBuf};
@@ -13,13 +14,12 @@ use args::{Cli, Command, ReadBack, switch};
 use clap::Parser;
 use layerc_text::short;
 use session::{Session, Verdict, done, tell};
-use terminal::{print, table};
+use terminal::print;
 
 use crate::folder::files::{replace_file, safe_name};
 use crate::folder::staging::Staging;
 use crate::graph::draw::draw;
-use crate::machine::library::{Origin, Shelf};
-use crate::machine::{MAX_FILE_MB, Machine};
+use crate::machine::library::Shelf;
 use crate::plugins::Registry;
 use crate::{Error, Job, Result};
 
@@ -82,8 +82,8 @@ impl Session {
                 let loaded = self.adopt(Job::new(machine)).load()?;
                 done(draw(&loaded.pipeline.of_task(task.as_deref())?, format))
             }
-            Command::Machines { name } => shelf(Shelf::Machines, name),
-            Command::Materials { name } => shelf(Shelf::Materials, name),
+            Command::Machines { name } => shelf::show(Shelf::Machines, &name),
+            Command::Materials { name } => shelf::show(Shelf::Materials, name.as_slice()),
             Command::Stages { name, markdown } => {
                 let registry = Registry::load(&self.plugin_path)?;
                 terminal::warn(&registry.warnings);
@@ -149,20 +149,4 @@ impl Session {
 fn read_back(task: &'static str, args: &ReadBack) -> Result<Job> {
     let job = Job::read_back(task, &args.job, args.model.as_deref(), args.machine.as_deref())?;
     Ok(args.tuning.apply(args.shape.apply(job)))
-}
-
-/// Lists the machines or the materials, or prints one.
-fn shelf(shelf: Shelf, name: Option<String>) -> Result<Verdict> {
-    let here = Origin::Argument(String::new());
-    let find = |name: &str| {
-        shelf.find(name, &here).or_else(|cause| Shelf::Models.find(name, &here).map_err(|_| Error::new(cause)))
-    };
-    if let Some(name) = name {
-        return done(layerc_text::decode(&find(&name)?.read(MAX_FILE_MB).map_err(Error::new)?).replace('\r', ""));
-    }
-    let row = |name: String| {
-        let description = find(&name).and_then(Machine::description_of).unwrap_or_else(|_| "(cannot be read)".into());
-        [name, description]
-    };
-    done(table("", &shelf.names().into_iter().map(row).collect::<Vec<_>>()))
 }

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::path::{Path, PathBuf};
 
+use super::search;
 use crate::error::suggest;
 
 /// The largest report, snapshot or parameter's file to read. It is far beyond any real one, and keeps a wrong path from
@@ -142,9 +143,17 @@ impl Shelf {
         (own.find(|path| path.is_file() && Origin::File(path.clone()) != *from).map(Origin::File))
             .or(embedded(&stock).map(|_| Origin::Embedded(stock)))
             .or(matches!(&as_path, Origin::File(path) if path.is_file()).then_some(as_path))
-            .ok_or_else(|| {
-                let hint = suggest(name, self.names().iter().map(String::as_str));
-                format!("`{name}` is not one of the {}, nor a .ron file; {hint}", self.folder())
-            })
+            .ok_or_else(|| self.refusal(name))
+    }
+
+    /// The answer to a name that is not on the shelf.
+    fn refusal(self, name: &str) -> String {
+        let names = self.names();
+        let hint = match (self, search::unsupported(name)) {
+            (Shelf::Machines, Some(printer)) => return search::refusal(printer),
+            (Shelf::Machines, None) => search::hint(name, &names),
+            _ => suggest(name, names.iter().map(String::as_str)),
+        };
+        format!("`{name}` is not one of the {}, nor a .ron file; {hint}", self.folder())
     }
 }

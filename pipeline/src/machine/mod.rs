@@ -2,6 +2,7 @@
 
 pub(crate) mod library;
 pub(crate) mod read_back;
+pub(crate) mod search;
 pub(crate) mod syntax;
 
 use library::{Origin, Shelf};

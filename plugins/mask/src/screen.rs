@@ -24,6 +24,8 @@ params! {
         flat_field: Option<InputFile>;
         /// Which numbers of that CSV file are labels. Without it, they are told from the values where that is certain.
         flat_field_labels: Option<Labels>;
+        /// Whether the file's images, and so that map, have their rows in reverse order.
+        mirror_image: bool = false => Borrowed;
     }
 }
 
@@ -65,6 +67,9 @@ impl Response {
                 place / map.size[0] + 1
             );
             map.cells.iter_mut().for_each(|light| *light /= least);
+            if params.mirror_image {
+                map.cells = map.cells.rchunks(map.size[0]).flatten().copied().collect();
+            }
             Ok(map)
         };
         let field = params.flat_field.as_ref().map(read).transpose()?;

@@ -12,6 +12,7 @@ fn screen() -> Screen {
 
 fn read_all(index: Result<Index>) {
     if let Ok(layers) = index.and_then(Index::layers) {
+        layers.index.description.json();
         let _ = (0..layers.plan.layer_count()).try_for_each(|layer| layers.mask(layer).map(drop));
     }
 }
@@ -24,6 +25,12 @@ pub fn goo(bytes: &[u8]) {
 /// The runs of one layer of a `.goo` file. They are given the checksum that a fuzzer would seldom find.
 pub fn goo_runs(bytes: &[u8]) {
     let _ = crate::goo::runs::decode(&crate::goo::runs::framed(bytes), 1 << 16);
+}
+
+/// A `.ctb` file.
+pub fn ctb(bytes: &[u8]) {
+    read_all(crate::ctb::read::open(Cursor::new(bytes.to_vec()), &screen()));
+    let _ = crate::ctb::runs::decode(bytes, 1 << 16);
 }
 
 /// An `.sl1` or `.sl1s` archive.

@@ -4,10 +4,14 @@ use std::fmt::{self, Display};
 use std::io::{self, Read};
 use std::ops::Range;
 
+use layerc_lcd::{FULL_PWM, check_screen, power};
 use layerc_plugin_api::{Error, Mask, Plan, Result, Screen, ensure};
 use layerc_runs::RunWriter;
 use layerc_text::short;
 use layerc_verdict::Finding;
+
+use crate::description::{Description, Group};
+use crate::motion::Cycle;
 
 pub(crate) const MOST_LAYERS: usize = 200_000;
 /// Of one layer's data, or of a file of settings.
@@ -54,6 +58,30 @@ pub(crate) fn read_bounded(file: impl Read) -> io::Result<Vec<u8>> {
     }
 }
 
+/// The count of layers that a file claims at an address, if it is within the limit.
+pub(crate) fn layer_count(count: u32, at: u64) -> Result<usize> {
+    ensure!(
+        (1..=MOST_LAYERS).contains(&(count as usize)),
+        "byte {at}: it claims {count} layers, not 1 to {MOST_LAYERS}"
+    );
+    Ok(count as usize)
+}
+
+/// The screen that a file states at an address, mounted as the machine's is.
+pub(crate) fn screen_at(at: u64, pixels: [u32; 2], size_mm: [f64; 2], machine: &Screen) -> Result<Screen> {
+    let screen = Screen::new(pixels, [0, 1].map(|axis| size_mm[axis] / f64::from(pixels[axis])), machine.quarter_turns);
+    check_screen(&screen).map_err(|error| format!("byte {at}: {error}"))?;
+    Ok(screen)
+}
+
+/// What a file states for one image, beside the settings of the whole job.
+pub(crate) struct Stated {
+    pub top_mm: f64,
+    pub exposure_s: f64,
+    pub pwm: Option<u32>,
+    pub cycle: Option<Cycle>,
+}
+
 /// What a job's file says before any mask is decoded.
 pub(crate) struct Index {
     pub screen: Screen,
@@ -61,6 +89,9 @@ pub(crate) struct Index {
     pub tops_mm: Vec<f64>,
     /// For how long, at the light's full power.
     pub shown_s: Vec<f64>,
+    /// The motion that follows each image, if the file states it.
+    pub cycles: Vec<Cycle>,
+    pub description: Description,
     /// Whether another program wrote the file.
     pub foreign: bool,
     /// Where the printer would not do what the file seems to say.
@@ -86,6 +117,39 @@ fn longest_s(light: &Light) -> f64 {
 }
 
 impl Index {
+    /// The index of a file whose header and layers both state times. The layers' own settings count if the header says so.
+    pub(crate) fn new(
+        screen: Screen,
+        description: Description,
+        stated: &[Stated],
+        mask: impl Fn(usize) -> Result<Mask> + Send + Sync + 'static,
+    ) -> Index {
+        let follows_own = description.per_layer_settings != Some(false);
+        let [bottom, fade] =
+            [description.bottom_layers, description.fade_layers].map(|count| count.unwrap_or(0) as usize);
+        let group = |image: usize| if image < bottom { &description.bottom } else { &description.usual };
+        let shown_s = |(image, own): (usize, &Stated)| {
+            let Group { exposure_s, pwm, .. } = *group(image);
+            let own_s = own.exposure_s * power(own.pwm.or(pwm).unwrap_or(FULL_PWM));
+            let is_own = follows_own || image.checked_sub(bottom).is_some_and(|above| above < fade);
+            // Firmware differs in whether it heeds a layer's own time when the header says not to, so the lesser counts.
+            let header_s =
+                exposure_s.filter(|_| !is_own).map_or(own_s, |time_s| time_s * power(pwm.unwrap_or(FULL_PWM)));
+            if own_s < header_s { own_s } else { header_s }
+        };
+        let cycle = |(image, own): (usize, &Stated)| own.cycle.filter(|_| follows_own).or(group(image).cycle);
+        Index {
+            screen,
+            tops_mm: stated.iter().map(|own| own.top_mm).collect(),
+            shown_s: stated.iter().enumerate().map(shown_s).collect(),
+            cycles: stated.iter().enumerate().map(cycle).collect::<Option<_>>().unwrap_or_default(),
+            foreign: !description.software.as_ref().is_some_and(|software| software.contains("layerc")),
+            description,
+            findings: Vec::new(),
+            mask: Box::new(mask),
+        }
+    }
+
     /// Whether the first image only lets the resin settle: it is all but dark, and far closer to the plate than a layer.
     fn begins_with_dummy(&self) -> Result<bool> {
         let [first_mm, second_mm, ..] = self.tops_mm[..] else { return Ok(false) };
@@ -183,10 +247,9 @@ mod tests {
 
     /// The layers of images that are each a height, a time and four pixels.
     fn layers(images: &'static [(f64, f64, [u8; 4])]) -> Result<Layers> {
-        let (tops_mm, shown_s) = images.iter().map(|image| (image.0, image.1)).unzip();
-        let (screen, mask) =
-            (Screen::new([2, 2], [1.0; 2], 0), Box::new(|image: usize| Ok(from_pixels(&images[image].2))));
-        Index { screen, tops_mm, shown_s, foreign: true, findings: Vec::new(), mask }.layers()
+        let stated = |&(top_mm, exposure_s, _): &_| Stated { top_mm, exposure_s, pwm: None, cycle: None };
+        let (screen, stated) = (Screen::new([2, 2], [1.0; 2], 0), images.iter().map(stated).collect::<Vec<_>>());
+        Index::new(screen, Description::default(), &stated, |image| Ok(from_pixels(&images[image].2))).layers()
     }
 
     #[test]

@@ -3,6 +3,8 @@
 use layerc_lcd::{Coverage, FULL_PWM, Picture, Schedule, schedule_for};
 use layerc_plugin_api::{Call, Mask, Plan, Port, Result, Screen, ensure, params};
 
+use crate::mirror::Hand;
+
 pub(crate) const MASKS: Port = Port::layers::<Mask>("masks", "The image of each layer.");
 pub(crate) const SCHEDULE: Port = Port::whole::<Schedule>("schedule", "The time of each layer.");
 pub(crate) const PICTURE: Port =
@@ -18,6 +20,7 @@ pub(crate) struct Job {
     pub schedule: Schedule,
     /// What the greys stand for, if they were fitted to the screen.
     coverage: Option<Coverage>,
+    hand: Hand,
 }
 
 const UNDIMMED: &str = "this format cannot dim the light; leave light_pwm at 255";
@@ -38,7 +41,7 @@ impl FullPower {
 }
 
 impl Job {
-    pub(crate) fn of(call: &Call) -> Result<Job> {
+    pub(crate) fn of(call: &Call, hand: &Hand) -> Result<Job> {
         let (plan, screen): (Plan, Screen) = (call.header("masks")?, call.header("masks")?);
         let [columns, rows] = screen.pixels;
         ensure!(
@@ -47,17 +50,22 @@ impl Job {
         );
         let layerc_plugin_api::Job { name, machine, .. } = call.job()?;
         let coverage = Coverage::of(call, "masks");
-        Ok(Job { name, machine, coverage, schedule: schedule_for(call, &plan)?, plan, screen })
+        Ok(Job { name, machine, coverage, hand: hand.clone(), schedule: schedule_for(call, &plan)?, plan, screen })
     }
 
     /// The same, for a format that cannot dim the light.
-    pub(crate) fn at_full_power(call: &Call) -> Result<Job> {
-        let job = Job::of(call)?;
-        ensure!(job.schedule.power() == 1.0, "{UNDIMMED}");
+    pub(crate) fn at_full_power(call: &Call, hand: &Hand) -> Result<Job> {
+        let job = Job::of(call, hand)?;
+        job.check_full_power()?;
         Ok(job)
     }
 
-    /// A layer's mask and its lit area, if it fills the screen. A printer would show stale memory in the rest.
+    pub(crate) fn check_full_power(&self) -> Result<()> {
+        ensure!(self.schedule.power() == 1.0, "{UNDIMMED}");
+        Ok(())
+    }
+
+    /// A layer's mask for the file and its lit area, if it fills the screen. A printer would show stale memory in the rest.
     pub(crate) fn mask(&self, call: &Call, layer: usize) -> Result<(Mask, f64)> {
         let mask: Mask = call.layer("masks", layer)?;
         let (count, [columns, rows]) = (mask.pixel_count(), self.screen.pixels);
@@ -72,7 +80,7 @@ impl Job {
             None => layerc_runs::grey_sum(&mask) as f64 / 255.0,
         };
         let area_mm2 = pixels * self.screen.pixel_mm[0] * self.screen.pixel_mm[1];
-        Ok((mask, area_mm2))
+        Ok((self.hand.shown(mask, columns), area_mm2))
     }
 
     /// Counts a layer. `change_s` is its time apart from the exposure.

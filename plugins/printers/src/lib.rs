@@ -2,28 +2,37 @@
 //!
 //! Each file format is one module, which holds its layout, its writer and its reader.
 //!
-//! - The writer is a stage, listed below. It starts from a `job::Job`, which has the screen, the layers and their
-//!   times, and takes the parameters of `motion::Motion` if the file states how the printer peels.
-//! - The reader is a function, listed in `read::READERS`. It gives an `index::Index`: each image's height and time,
-//!   and a way to decode it. Dummy layers and several images at one height are dealt with there, for all formats.
+//! - The writer is a stage, listed below. Most are a `writer::Format`, which gets the screen, the layers, their times
+//!   and the motion, and says what of those its file can hold.
+//! - The reader is a function, listed in `read::READERS`. It gives an `index::Index`: a `description::Description` of
+//!   the job, each image's height, time and motion, and a way to decode it. Dummy layers and several images at one height
+//!   are dealt with there, for all formats.
 //!
-//! `block` has the fields of binary headers, `png` decodes images, and `preview` encodes the job's picture.
+//! `block` has the fields of binary headers, `code` what run-length codes share, `png` decodes images, and `preview`
+//! encodes the job's picture.
 
 mod block;
+mod code;
+mod ctb;
+mod description;
 #[doc(hidden)]
 pub mod fuzz;
 mod goo;
 mod index;
 mod job;
+mod mirror;
 mod motion;
 mod png;
 mod png_stack;
 mod preview;
 mod read;
 mod sl1;
+mod source;
+mod writer;
 
 layerc_plugin_api::plugin!(layerc_printers_entry:
-    collect goo::write::Goo,
+    collect writer::Writer<goo::write::Goo>,
+    collect writer::Writer<ctb::write::Ctb>,
     collect sl1::write::Sl1,
     collect png_stack::PngStack,
     per_layer read::ReadMasks,
@@ -33,4 +42,20 @@ layerc_plugin_api::plugin!(layerc_printers_entry:
 fn seeded() -> proptest::test_runner::Config {
     use proptest::test_runner::{Config, RngSeed};
     Config { cases: 128, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
+}
+
+/// The pixels of an image with short and long runs, and its columns and rows.
+#[cfg(test)]
+fn any_image() -> impl proptest::strategy::Strategy<Value = (Vec<u8>, [u32; 2])> {
+    use proptest::prelude::*;
+    let run = (
+        prop_oneof![1..3usize, 1..40usize, 1..300usize, 4000..20_000usize],
+        prop_oneof![Just(0), Just(255), any::<u8>()],
+    );
+    (prop::collection::vec(run, 1..30), 20..200usize).prop_map(|(runs, columns)| {
+        let mut pixels: Vec<u8> = runs.into_iter().flat_map(|(count, grey)| vec![grey; count]).collect();
+        pixels.resize(pixels.len().next_multiple_of(columns), 0);
+        let rows = pixels.len() / columns;
+        (pixels, [columns as u32, rows as u32])
+    })
 }

@@ -8,8 +8,10 @@ use layerc_plugin_api::{Call, Collect, OutputFile, Port, Result, Screen, Stage, 
 use layerc_runs::Depth;
 use layerc_text::{Cells, push_fixed};
 
-use crate::index::{Index, MOST_LAYERS, read_bounded, within};
+use crate::description::Description;
+use crate::index::{Index, MOST_LAYERS, Stated, read_bounded, within};
 use crate::job::{FullPower, Job, MASKS, Resin, SCHEDULE, Usage};
+use crate::mirror::Hand;
 use crate::motion::Motion;
 
 const HEADINGS: [&str; 3] = ["file", "z_mm", "seconds"];
@@ -19,6 +21,7 @@ params! {
         ..motion: Motion;
         ..resin: Resin;
         ..power: FullPower;
+        ..hand: Hand;
         /// Whether the images have one bit a pixel, white from grey 128 up, instead of eight.
         one_bit: bool = false;
     }
@@ -48,7 +51,7 @@ impl Collect for PngStack {
     type Total = (OutputFile, Usage);
 
     fn begin(params: Params, call: &Call) -> Result<(PngStack, Self::Total)> {
-        let job = Job::at_full_power(call)?;
+        let job = Job::at_full_power(call, &params.hand)?;
         let mut table = call.create_file(&format!("{}.layers.csv", job.name))?;
         writeln!(table, "{}", HEADINGS.join(","))?;
         Ok((PngStack { params, job }, (table, Usage::default())))
@@ -109,7 +112,8 @@ pub(crate) fn table(bytes: &[u8]) -> Result<Vec<Row>> {
 pub(crate) fn open(path: &Path, screen: &Screen) -> Result<Index> {
     layerc_lcd::check_screen(screen)?;
     let rows = table(&read_bounded(File::open(path)?)?)?;
-    let (tops_mm, shown_s) = rows.iter().map(|row| (row.top_mm, row.shown_s)).unzip();
+    let stated = |row: &Row| Stated { top_mm: row.top_mm, exposure_s: row.shown_s, pwm: None, cycle: None };
+    let stated: Vec<_> = rows.iter().map(stated).collect();
     let (folder, pixels) = (path.parent().unwrap_or(Path::new("")).to_owned(), screen.pixels);
     let mask = move |layer: usize| {
         let path = folder.join(&rows[layer].file);
@@ -119,7 +123,8 @@ pub(crate) fn open(path: &Path, screen: &Screen) -> Result<Index> {
         };
         read().map_err(|error| within(format!("layer {layer}: {}", rows[layer].file), error))
     };
-    Ok(Index { screen: screen.clone(), tops_mm, shown_s, foreign: false, findings: Vec::new(), mask: Box::new(mask) })
+    let description = Description { format: "PNG stack".into(), ..Description::default() };
+    Ok(Index { foreign: false, ..Index::new(screen.clone(), description, &stated, mask) })
 }
 
 #[cfg(test)]

@@ -37,10 +37,15 @@ fn fitted(picture: &Picture, [columns, rows]: [usize; 2]) -> Vec<[u8; 4]> {
     image
 }
 
-/// On black, as big-endian words of 5, 6 and 5 bits.
-pub(crate) fn rgb565(picture: &Picture, side: usize) -> Vec<u8> {
+/// On black, as words of 5, 6 and 5 bits with red highest.
+pub(crate) fn words565(picture: &Picture, size: [usize; 2]) -> impl Iterator<Item = u16> {
     let word = |[r, g, b, _]: [u8; 4]| u16::from(r >> 3) << 11 | u16::from(g >> 2) << 5 | u16::from(b >> 3);
-    fitted(picture, [side; 2]).into_iter().flat_map(|pixel| word(pixel).to_be_bytes()).collect()
+    fitted(picture, size).into_iter().map(word)
+}
+
+/// A square of those words, big-endian.
+pub(crate) fn rgb565(picture: &Picture, side: usize) -> Vec<u8> {
+    words565(picture, [side; 2]).flat_map(u16::to_be_bytes).collect()
 }
 
 /// As a PNG file with a clear background.

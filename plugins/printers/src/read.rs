@@ -10,19 +10,21 @@ use layerc_text::{one_line, short};
 use layerc_verdict::{Exposures, Finding, Findings};
 
 use crate::index::{Index, Layers, Unsupported};
-use crate::{goo, png_stack, sl1};
+use crate::mirror::Hand;
+use crate::{ctb, goo, png_stack, sl1};
 
 struct Reader {
-    /// How the names of its files end, in lower case.
+    /// How the names of its files end after a dot, in lower case.
     endings: &'static [&'static str],
     /// Opens a file. The machine's screen supplies what the file does not say.
     open: fn(&Path, &Screen) -> Result<Index>,
 }
 
 const READERS: &[Reader] = &[
-    Reader { endings: &[".goo"], open: |path, screen| goo::read::open(File::open(path)?, screen) },
+    Reader { endings: goo::EXTENSIONS, open: |path, screen| goo::read::open(File::open(path)?, screen) },
+    Reader { endings: &["ctb"], open: |path, screen| ctb::read::open(File::open(path)?, screen) },
     Reader {
-        endings: &[".sl1", ".sl1s"],
+        endings: &["sl1", "sl1s"],
         open: |path, screen| sl1::read::open(BufReader::new(File::open(path)?), screen),
     },
     Reader { endings: &["layers.csv"], open: png_stack::open },
@@ -30,6 +32,7 @@ const READERS: &[Reader] = &[
 
 params! {
     pub(crate) struct Machine {
+        ..hand: Hand;
         /// The screen's pixels along the plate's x and y.
         pixels: [u32; 2], 1..=65_535;
         /// The screen's size along the plate's x and y.
@@ -42,12 +45,13 @@ params! {
 pub(crate) struct ReadMasks {
     name: String,
     layers: Layers,
+    hand: Hand,
 }
 
 impl Stage for ReadMasks {
     const NAME: &str = "read-masks";
-    const HELP: &str = "Turns the job's .goo, .sl1, .sl1s or .layers.csv file back into masks, with the heights and \
-        exposure times that it states.";
+    const HELP: &str = "Turns the job's file for an LCD printer, or its .layers.csv file, back into masks, with the \
+        heights and exposure times that it states.";
     const INPUTS: &[Port] = &[];
     const OUTPUTS: &[Port] = &[Port::layers::<Mask>("masks", "What the screen shows in each layer.")];
     type Params = Machine;
@@ -55,7 +59,10 @@ impl Stage for ReadMasks {
 
 fn reader_for(path: &Path) -> Option<&'static Reader> {
     let name = path.file_name()?.to_string_lossy().to_lowercase();
-    READERS.iter().find(|reader| reader.endings.iter().any(|ending| name.ends_with(ending)))
+    // A table of layers is known by its ending whatever comes before that.
+    let is_of =
+        |ending: &&str| name.strip_suffix(ending).is_some_and(|stem| stem.ends_with('.') || ending.contains('.'));
+    READERS.iter().find(|reader| reader.endings.iter().any(is_of))
 }
 
 /// A fault if a job was made for another screen than the machine's.
@@ -84,7 +91,7 @@ impl PerLayer for ReadMasks {
         let mut jobs = files.iter().filter_map(|path| Some((path, reader_for(path)?)));
         let (path, reader) = jobs
             .next()
-            .ok_or("the job has no .goo, .sl1, .sl1s or .layers.csv file; name the machine that it is for with -m")?;
+            .ok_or("the job has no LCD printer's file, such as a .goo, .ctb or .sl1s, and no .layers.csv file; name the machine that it is for with -m")?;
         let name = path.display().to_string();
         if let Some(other) = jobs.next().map(|(path, _)| path.display()) {
             call.warn("several-jobs", one_line(&format!("only {name} is read, not {other}; name a file to verify it")));
@@ -100,11 +107,16 @@ impl PerLayer for ReadMasks {
         call.emit_header("masks", Foreign::from(foreign));
         let findings = [wrong_screen(&index.screen, &screen).as_slice(), &index.findings].concat();
         call.emit_header("masks", Findings::new(&findings, &[]));
-        Ok(ReadMasks { name, layers })
+        call.report("file", index.description.json());
+        if !index.cycles.is_empty() {
+            call.report("motion_s", index.cycles.iter().map(|cycle| cycle.time_s).sum::<f64>());
+        }
+        Ok(ReadMasks { name, layers, hand: machine.hand })
     }
 
     fn layer(&self, call: &Call, layer: usize) -> Result<()> {
-        call.emit("masks", self.layers.mask(layer).map_err(|error| refusal(&self.name, &error))?);
+        let mask = self.layers.mask(layer).map_err(|error| refusal(&self.name, &error))?;
+        call.emit("masks", self.hand.shown(mask, self.layers.index.screen.pixels[0]));
         Ok(())
     }
 }

@@ -21,19 +21,21 @@ pub mod header {
     pub const LAYERS: usize = 195_310;
     pub const PIXELS: [usize; 2] = [195_314, 195_316];
     pub const MIRRORED_IN_X: usize = 195_318;
+    pub const MIRRORED_IN_Y: usize = 195_319;
     /// The screen's width and depth, and the machine's height.
     pub const ROOM: usize = 195_320;
     pub const THICKNESS: usize = 195_332;
     pub const EXPOSURE: usize = 195_336;
     /// 1 for waits, instead of a light-off delay.
     pub const USES_WAITS: usize = 195_340;
+    pub const LIGHT_OFF: usize = 195_341;
     /// The bottom layers' three, and then the others'.
     pub const WAITS: usize = 195_345;
     pub const BOTTOM_EXPOSURE: usize = 195_369;
     pub const BOTTOM_LAYERS: usize = 195_373;
-    /// A distance and a speed for the bottom layers, and then for the others.
-    pub const LIFTS: usize = 195_377;
-    pub const RETRACTIONS: usize = 195_393;
+    /// The distance and speed of the first lift, the second, the first retraction and the second: for the bottom layers,
+    /// and then for the others.
+    pub const MOVES: [[usize; 4]; 2] = [[195_377, 195_409, 195_393, 195_425], [195_385, 195_417, 195_401, 195_433]];
     pub const BOTTOM_PWM: usize = 195_441;
     pub const PWM: usize = 195_443;
     /// 1 if the printer must follow each layer's own settings.
@@ -55,10 +57,10 @@ pub mod layer {
     pub const PAUSE_Z: usize = 2;
     pub const Z: usize = 6;
     pub const EXPOSURE: usize = 10;
+    pub const LIGHT_OFF: usize = 14;
     pub const WAITS: usize = 18;
-    /// A distance and a speed.
-    pub const LIFT: usize = 30;
-    pub const RETRACTION: usize = 46;
+    /// As one of the header's.
+    pub const MOVES: [usize; 4] = [30, 38, 46, 54];
     pub const PWM: usize = 62;
     pub const END_OF_SETTINGS: usize = 64;
     /// The length of the runs, with the mark before them and the checksum after.

@@ -4,3 +4,6 @@ mod layout;
 pub(crate) mod read;
 pub(crate) mod runs;
 pub(crate) mod write;
+
+/// Phrozen's `.prz` is the same without the runs that step from the last grey, and those are never written.
+pub(crate) const EXTENSIONS: &[&str] = &["goo", "prz"];

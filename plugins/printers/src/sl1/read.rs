@@ -11,6 +11,7 @@ use zip::ZipArchive;
 use zip::result::ZipError;
 
 use super::firmware::{DEFAULT_THICKNESS_MM, FADE_LAYERS, Fade, THINNEST_MM, THUMBNAILS};
+use crate::description::{Description, Group};
 use crate::index::{Index, MOST_LAYERS, read_bounded, unsupported, within};
 
 /// The columns and rows of the SL1's and the SL1S's images, and the size of a pixel.
@@ -138,6 +139,29 @@ fn tops_mm(job: &Settings, slicer: Option<&Settings>, count: usize, findings: &m
     Ok((1..=count).map(|layers| layers as f64 * thickness_mm + (first_mm - thickness_mm)).collect())
 }
 
+/// The settings of the whole job. Those that the firmware does not need may be missing or wrong.
+fn describe(job: &Settings, slicer: Option<&Settings>, fade: &Fade) -> Description {
+    let number = |settings: Option<&Settings>, key| settings?.number(key).ok()?;
+    let text = |key| job.text(key).map(layerc_text::one_line);
+    let [mirror_x, mirror_y] = ["display_mirror_x", "display_mirror_y"].map(|key| number(slicer, key));
+    let group = |exposure_s| Group { exposure_s: Some(exposure_s), ..Group::default() };
+    Description {
+        format: "sl1".into(),
+        printer: text("printerModel"),
+        software: text("prusaSlicerVersion"),
+        machine_height_mm: number(slicer, "max_print_height"),
+        mirror_image: mirror_x.zip(mirror_y).map(|(x, y)| x == y),
+        layer_height_mm: number(Some(job), "layerHeight"),
+        bottom_layers: Some(1),
+        fade_layers: Some(fade.layers - 2),
+        bottom: group(fade.first_s),
+        usual: group(fade.usual_s),
+        time_s: number(Some(job), "printTime"),
+        resin_ml: number(Some(job), "usedMaterial"),
+        ..Description::default()
+    }
+}
+
 /// Checks an archive's settings, and finds its layers. One that does not describe its screen is for the machine's, or
 /// else for the Prusa printer that has its pixels.
 pub(crate) fn open(file: impl Read + Seek + Send + 'static, machine: &Screen) -> Result<Index> {
@@ -171,6 +195,7 @@ pub(crate) fn open(file: impl Read + Seek + Send + 'static, machine: &Screen) ->
         let text = "the printer repeats this job's images with several exposures; only one copy, with the shortest, is simulated";
         findings.push(Finding::note("calibration-job", text));
     }
+    let description = describe(&job, slicer.as_ref(), &Fade { first_s, usual_s, layers });
     let foreign = !job.text("prusaSlicerVersion").is_some_and(|software| software.contains("layerc"));
 
     let (archive, pixels) = (Mutex::new(archive), screen.pixels);
@@ -179,5 +204,5 @@ pub(crate) fn open(file: impl Read + Seek + Send + 'static, machine: &Screen) ->
         let mask = file.and_then(|file| crate::png::read(&file, pixels).map_err(|error| within(&names[layer], error)));
         mask.map_err(|error| within(format!("layer {layer}"), error))
     };
-    Ok(Index { screen, tops_mm, shown_s, foreign, findings, mask: Box::new(mask) })
+    Ok(Index { screen, tops_mm, shown_s, cycles: Vec::new(), description, foreign, findings, mask: Box::new(mask) })
 }

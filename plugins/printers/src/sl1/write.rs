@@ -9,6 +9,7 @@ use zip::{CompressionMethod, ZipWriter};
 
 use super::firmware::{Fade, MOST_IMAGES, SLOW_HEIGHT_MM, SLOW_LAYERS_AFTER_FADE, THUMBNAILS, check_thickness, stem};
 use crate::job::{FullPower, Job, MASKS, PICTURE, Resin, SCHEDULE, Usage};
+use crate::mirror::Hand;
 use crate::preview;
 
 /// A blank PNG takes a byte for every 1032 pixels, and those bytes repeat. Where they are much of a file, it pays to
@@ -27,6 +28,7 @@ params! {
     pub(crate) struct Params {
         ..power: FullPower;
         ..resin: Resin;
+        ..hand: Hand;
         /// The printer, which also gives the file its extension.
         printer: Printer = Sl1s;
         /// The machine's room. The file states its height.
@@ -145,7 +147,7 @@ impl Sl1 {
             ("bottle_weight", params.resin.density_g_cm3),
             ("display_height", depth_mm),
             ("display_mirror_x", mirror_x.into()),
-            ("display_mirror_y", (!mirror_x).into()),
+            ("display_mirror_y", (mirror_x == params.hand.mirror_image).into()),
             ("display_pixels_x", screen.pixels[x].into()),
             ("display_pixels_y", screen.pixels[y].into()),
             ("display_width", width_mm),
@@ -184,7 +186,7 @@ impl Collect for Sl1 {
     type Total = Progress;
 
     fn begin(params: Params, call: &Call) -> Result<(Sl1, Progress)> {
-        let mut job = Job::at_full_power(call)?;
+        let mut job = Job::at_full_power(call, &params.hand)?;
         let (schedule, count) = (&mut job.schedule, job.plan.layer_count());
         check_thickness(job.plan.uniform_thickness_mm().ok_or(ONE_THICKNESS)?)?;
         ensure!(count <= MOST_IMAGES, "the printer would show {count} layers out of order; it takes {MOST_IMAGES}");
