@@ -41,6 +41,8 @@ impl Flat {
         if !inputs.is_empty() {
             lines.push(format!("inputs: ({}),", inputs.join(", ")));
         }
+        let stood_in = step.stands_in_for.iter().filter(|id| pipeline.steps.iter().any(|other| other.id == **id));
+        lines.extend(stood_in.map(|id| format!("stands_in_for: {},", quoted(id))));
         let given: Vec<_> = step.stage.params.iter().zip(&step.shown).filter(|(_, shown)| shown.given).collect();
         if !given.is_empty() {
             lines.push("params: (".into());

@@ -5,6 +5,7 @@ pub(crate) mod flatten;
 mod kept;
 pub(crate) mod params;
 pub(crate) mod settings;
+mod tasks;
 pub(crate) mod wiring;
 
 use std::sync::Arc;
@@ -27,6 +28,8 @@ pub(crate) struct Step {
     pub id: String,
     pub stage: Arc<StageInfo>,
     pub task: Option<String>,
+    /// The id of the step whose readers read this one during its task.
+    pub stands_in_for: Option<String>,
     /// Whether a preset put it there, and not the user.
     pub is_stock: bool,
     pub params: Value,
@@ -110,6 +113,7 @@ impl Pipeline {
                 id: place.id.text.clone(),
                 stage: stage.clone(),
                 task: place.task.clone(),
+                stands_in_for: wiring.stood_in_for(index)?,
                 is_stock: place.stage.at.is_stock(),
                 params,
                 shown,
@@ -164,23 +168,13 @@ impl Pipeline {
         marks
     }
 
-    /// The steps of one task, or of `compile`, and all that feed them.
-    pub fn of_task(&self, task: Option<&str>) -> Result<Pipeline> {
-        let mut pipeline = self.clone();
-        pipeline.retain(&self.with_feeders(self.steps.iter().map(|step| step.task.as_deref() == task).collect()));
-        if pipeline.steps.is_empty() {
-            let lacks = task.map_or("stages".into(), |task| format!("`{task}` task"));
-            return Err(crate::Error::new(format!("the machine `{}` has no {lacks}", self.machine)));
-        }
-        Ok(pipeline)
-    }
-
     /// Appends a stock stage that reads one output.
     pub fn observe(&mut self, stage: &Arc<StageInfo>, id: String, from: Source, params: Value) {
         self.steps.push(Step {
             id,
             stage: stage.clone(),
             task: None,
+            stands_in_for: None,
             is_stock: true,
             params,
             shown: Vec::new(),

@@ -234,6 +234,18 @@ impl<'a> Wiring<'a> {
         Ok(if self.links[index].is_empty() { sources.first().copied() } else { read })
     }
 
+    /// The id of the stage that a task's stage stands in for. What a removed one passes on takes its place.
+    pub fn stood_in_for(&self, index: usize) -> Result<Option<String>> {
+        let places = &self.machine.places;
+        let Some(name) = &places[index].stands_in_for else { return Ok(None) };
+        let other = self.machine.find(&name.text, &name.at)?;
+        if places[index].task.is_none() || places[other].task.is_some() {
+            return Err(name.at.error("only a task's stage can stand in, and only for one of `stages`"));
+        }
+        let passed_on = self.links[other].iter().flatten().next().map(|link| link.from.step);
+        Ok(if places[other].removed.is_some() { passed_on } else { Some(other) }.map(|place| self.id(place).into()))
+    }
+
     fn feeds(&self, feeder: usize, place: usize) -> bool {
         let (mut open, mut seen) = (vec![place], vec![false; self.links.len()]);
         while let Some(place) = open.pop() {

@@ -141,6 +141,7 @@ impl Checker<'_> {
             id: stage.name.clone(),
             stage: stage.clone(),
             task: None,
+            stands_in_for: None,
             is_stock: false,
             params,
             shown: Vec::new(),

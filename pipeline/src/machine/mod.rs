@@ -51,6 +51,8 @@ pub(crate) struct Place {
     pub params: Vec<Given>,
     pub inherits: Option<Name>,
     pub insert_after: Option<Insertion>,
+    /// The stage of `compile` whose readers read this one during its task.
+    pub stands_in_for: Option<Name>,
     pub removed: Option<Node>,
 }
 
@@ -235,7 +237,7 @@ impl Merger {
 
     /// Adds a stage, or amends the one with its id. `ids` holds those that this file has used.
     fn place(&mut self, node: &Node, task: Option<String>, ids: &mut Vec<String>) -> Result<()> {
-        let fields = node.fields(&["id", "stage", "inputs", "params", "inherits", "insert_after"])?;
+        let fields = node.fields(&["id", "stage", "inputs", "params", "inherits", "insert_after", "stands_in_for"])?;
         let name = |field: &str| fields.get(field).map(Name::new).transpose();
         let stage = name("stage")?;
         let id = name("id")?.or(stage.clone()).ok_or_else(|| node.error("a stage needs an `id`"))?;
@@ -257,6 +259,7 @@ impl Merger {
             params: Vec::new(),
             inherits: None,
             insert_after: None,
+            stands_in_for: None,
             removed: None,
         };
         let index = places.iter().position(|place| place.id.text == id.text).unwrap_or(places.len());
@@ -282,6 +285,7 @@ impl Merger {
             }
         }
         place.inherits = name("inherits")?.or(place.inherits.take());
+        place.stands_in_for = name("stands_in_for")?.or(place.stands_in_for.take());
         place.insert_after =
             name("insert_after")?.map(|after| Insertion { after, order: self.order }).or(place.insert_after.take());
         Ok(())
