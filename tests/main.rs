@@ -3,6 +3,7 @@
 #[cfg(unix)]
 mod abi;
 mod build;
+mod calibrate;
 mod compat;
 mod dmd;
 mod grbl;

@@ -91,7 +91,14 @@ impl Params {
         }
     }
 
-    fn ordinary_s(&self, thickness_mm: f64) -> f64 {
+    /// The time in which white gels the resin at full power. Without an irradiance, the reference is taken to suit it.
+    pub(crate) fn gel_s(&self) -> f64 {
+        let curve = self.light.curve();
+        let assumed_s = self.reference_exposure_s * curve.transmission(self.reference_layer_mm + self.overcure_mm);
+        self.light.irradiance_mw_cm2.map_or(assumed_s, |irradiance| curve.critical_mj_cm2 / irradiance)
+    }
+
+    pub(crate) fn ordinary_s(&self, thickness_mm: f64) -> f64 {
         whole_ms(self.needed_s(thickness_mm).0.min(self.longest_s()).max(0.01))
     }
 
@@ -140,13 +147,18 @@ impl Params {
     }
 
     fn schedule(&self, plan: &Plan) -> Schedule {
+        self.schedule_with(plan, |thickness_mm| self.ordinary_s(thickness_mm))
+    }
+
+    /// The schedule in which an ordinary layer of each thickness gets a given time.
+    pub(crate) fn schedule_with(&self, plan: &Plan, ordinary_s: impl Fn(f64) -> f64) -> Schedule {
         let mut schedule = Schedule::default();
         Bottom { bottom_layers: schedule.bottom_layers, fade_layers: schedule.fade_layers } = self.bottom;
         schedule.light_pwm = Some(self.light_pwm).filter(|pwm| *pwm != FULL_PWM);
-        schedule.exposure_s = self.ordinary_s(thickest_mm(plan));
+        schedule.exposure_s = ordinary_s(thickest_mm(plan));
         schedule.bottom_exposure_s =
             self.needed_bottom_s().min(self.longest_s().max(self.bottom_exposure_s)).max(schedule.exposure_s);
-        let time_s = |layer: usize| whole_ms(schedule.faded_s(layer, self.ordinary_s(plan.thickness_mm(layer))));
+        let time_s = |layer: usize| whole_ms(schedule.faded_s(layer, ordinary_s(plan.thickness_mm(layer))));
         schedule.exposures_s = (0..plan.layer_count()).map(time_s).collect();
         schedule
     }

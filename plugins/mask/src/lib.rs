@@ -1,8 +1,10 @@
 //! layerc stages that turn sections into masks, with their exposure times and a thumbnail, and simulate how masks cure.
 
+mod calibrate;
 mod compensate;
 mod exposure;
 mod greys;
+mod passages;
 mod raster;
 mod screen;
 mod simulate;
@@ -27,6 +29,10 @@ layerc_plugin_api::plugin!(layerc_mask_entry:
     collect solve::HoldPieces,
     per_layer screen::FitScreen,
     whole thumbnail::Thumbnail,
+    collect passages::CheckPassages,
+    whole calibrate::TestTimes,
+    per_layer calibrate::TestPrint,
+    whole calibrate::FitMasks,
     per_layer screen::ScreenLight,
     whole simulate::Allow,
     per_layer simulate::BlurMasks,

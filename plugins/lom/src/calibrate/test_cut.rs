@@ -8,7 +8,6 @@ use layerc_text::short;
 use crate::formats::fixed;
 use crate::material::Cutting;
 use crate::shapes::closed;
-use crate::stack::font;
 use crate::stack::sheets::Bed;
 
 const SQUARE_MM: f64 = 10.0;
@@ -103,7 +102,7 @@ impl PerLayer for TestCut {
                 let number = row * speeds_mm_s.len() + column + 1;
                 let x = centre[0] + (column as f64 - (speeds_mm_s.len() - 1) as f64 / 2.0) * PITCH_MM - SQUARE_MM / 2.0;
                 let y = centre[1] + ((powers_w.len() - 1) as f64 / 2.0 - row as f64) * PITCH_MM - SQUARE_MM / 2.0;
-                for stroke in font::strokes(&number.to_string(), NUMBER_MM) {
+                for stroke in layerc_font::strokes(&number.to_string(), NUMBER_MM) {
                     let stroke = stroke.iter().map(|point| [x + point[0], y - 1.5 * NUMBER_MM + point[1]]).collect();
                     let cut = Cut { speed_mm_s: marking_mm_s, passes: 1, ..usual };
                     cuts.push(Line { feature: Feature::Engrave, points: stroke, cut });

@@ -5,7 +5,7 @@ use layerc_planar::{Corner, Point, difference, distance, intersection, offset};
 use layerc_plugin_api::{Call, Port, Region, Result, Section, Stage, Whole, params};
 use layerc_rows::Lines;
 
-use super::{Stack, StackData, font};
+use super::{Stack, StackData};
 use crate::shapes::{bounds_of, boxes_meet, midpoint, polygons};
 
 /// Engraving stays this far from any cut, and a number this far from an engraved outline.
@@ -19,7 +19,7 @@ type Strokes = Vec<Vec<Point>>;
 
 /// An underlined text that fits inside a region, level if it can be.
 fn fit_text(text: &str, height_mm: f64, room: &Region) -> Option<Strokes> {
-    let (width_mm, box_mm) = (font::width_mm(text, height_mm), height_mm * (1.0 + UNDERLINE));
+    let (width_mm, box_mm) = (layerc_font::width_mm(text, height_mm), height_mm * (1.0 + UNDERLINE));
     [0.0, 90.0, 45.0, -45.0, 22.5, -22.5, 67.5, -67.5].into_iter().find_map(|angle_deg| {
         let lines = Lines::new(angle_deg, height_mm / 8.0);
         let fitting = lines
@@ -32,7 +32,7 @@ fn fit_text(text: &str, height_mm: f64, room: &Region) -> Option<Strokes> {
             |[x, y]: Point| lines.direction.point(along - width_mm / 2.0 + x, across + box_mm / 2.0 - height_mm + y);
         let underline = vec![[0.0, -UNDERLINE * height_mm], [width_mm, -UNDERLINE * height_mm]];
         Some(
-            font::strokes(text, height_mm)
+            layerc_font::strokes(text, height_mm)
                 .into_iter()
                 .chain([underline])
                 .map(|stroke| stroke.into_iter().map(place).collect())

@@ -5,7 +5,6 @@
 pub(crate) mod dowels;
 pub(crate) mod engrave;
 pub(crate) mod files;
-pub(crate) mod font;
 pub(crate) mod guide;
 mod model;
 pub(crate) mod nest;

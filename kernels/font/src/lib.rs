@@ -1,6 +1,4 @@
-//! A single-stroke font for numbers, drawn on a grid 4 wide and 8 high.
-
-use layerc_planar::Point;
+//! A single-stroke font for numbers, drawn on a grid 4 wide and 8 high. It is internal to layerc, and has no stable API.
 
 const HEIGHT: f64 = 8.0;
 const WIDTH: f64 = 4.0;
@@ -26,12 +24,12 @@ fn glyph(character: char) -> &'static [&'static str] {
 }
 
 /// How wide a text is.
-pub(crate) fn width_mm(text: &str, height_mm: f64) -> f64 {
+pub fn width_mm(text: &str, height_mm: f64) -> f64 {
     (text.chars().count().saturating_sub(1) as f64 * ADVANCE + WIDTH) * height_mm / HEIGHT
 }
 
 /// The strokes of a text whose lower left corner is the origin.
-pub(crate) fn strokes(text: &str, height_mm: f64) -> Vec<Vec<Point>> {
+pub fn strokes(text: &str, height_mm: f64) -> Vec<Vec<[f64; 2]>> {
     let draw = |(place, character): (usize, char)| {
         glyph(character).iter().map(move |stroke| {
             let point = |[x, y]: &[u8; 2]| [f64::from(x - b'0') + place as f64 * ADVANCE, f64::from(y - b'0')];
@@ -50,7 +48,10 @@ pub(crate) fn strokes(text: &str, height_mm: f64) -> Vec<Vec<Point>> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::shapes::bounds_of;
+
+    fn bounds_of(points: &[[f64; 2]]) -> [[f64; 2]; 2] {
+        [f64::min, f64::max].map(|pick| [0, 1].map(|axis| points.iter().map(|point| point[axis]).reduce(pick).unwrap()))
+    }
 
     #[test]
     fn digits_differ_and_fill_their_height() {
