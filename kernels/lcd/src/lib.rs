@@ -1,6 +1,9 @@
 //! What the stages that make masks, those that write and read printers' files, and the simulator hand to each other.
 //! It is internal to layerc, and has no stable API.
 
+mod cure;
+
+pub use cure::{CURE, Cure, LAMP_MARGIN};
 use layerc_plugin_api::{Buffer, Call, Plan, Result, Screen, data, ensure};
 use layerc_text::short;
 

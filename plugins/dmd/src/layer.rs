@@ -1,28 +1,90 @@
 //! Turns a layer's mask into the exposure that it needs.
 //!
-//! Inside, the resin is cured through the layer and into the one below. Across the outline the exposure follows the
+//! The greys of a mask that is solved in three dimensions are doses already. Other masks give the layer's shape.
+//! Then, inside, the resin is cured through the layer and into the one below. Across the outline the exposure follows the
 //! profile of a blurred edge, placed so that the outline itself is cured at the layer's middle, where it was sliced,
 //! once the light of the layers above has come through.
 
 use layerc_maps::Map;
-use layerc_plugin_api::{Mask, Screen};
+use layerc_plugin_api::{Buffer, Mask, Screen};
 
 use crate::grid::{Window, steps_inside};
 use crate::optics::Optics;
+use crate::optics::blur::Blur;
 use crate::resin::Resin;
 use crate::solve::{Exposure, SURROUNDINGS};
 use crate::thin::{COVERED, ridges};
+
+/// The lit part of a mask, and the mirrors that light it.
+struct Lit {
+    /// The first column and row of pixels, and the last ones plus 1.
+    bounds: [u32; 4],
+    window: Window,
+}
+
+impl Lit {
+    fn new(mask: &Mask, screen: &Screen, optics: &Optics) -> Option<Lit> {
+        let boxes =
+            layerc_runs::lit_spans(mask, screen.pixels[0]).map(|(row, span, _)| [span.start, row, span.end, row + 1]);
+        let bounds @ [left, top, right, bottom] = boxes.reduce(crate::frames::enclosing)?;
+        let [a, b] = [[left, top], [right, bottom]].map(|corner| screen.to_mm(corner.map(f64::from)));
+        let window = optics.window([[0, 1].map(|axis| a[axis].min(b[axis])), [0, 1].map(|axis| a[axis].max(b[axis]))]);
+        Some(Lit { bounds, window })
+    }
+
+    /// The mask's grey at any place of its screen, by interpolation.
+    fn greys(&self, mask: &Mask, screen: &Screen) -> impl Fn([f64; 2]) -> f32 {
+        let [left, top, right, bottom] = self.bounds;
+        let size = [right - left + 2, bottom - top + 2].map(|count| count as usize);
+        let mut map = Map { size, cells: vec![0.0; size[0] * size[1]] };
+        for (row, span, grey) in layerc_runs::lit_spans(mask, screen.pixels[0]) {
+            map.cells[(row - top + 1) as usize * size[0] + (span.start - left + 1) as usize..][..span.len()]
+                .fill(grey.into());
+        }
+        move |[u, v]| map.at([u - f64::from(left) + 1.0, v - f64::from(top) + 1.0])
+    }
+}
+
+/// Each mirror's share of the full dose, from a mask whose greys are light.
+pub fn shares(mask: &Mask, screen: &Screen, optics: &Optics) -> Option<(Window, Vec<f32>)> {
+    let lit = Lit::new(mask, screen, optics)?;
+    let (window, grey_at) = (lit.window, lit.greys(mask, screen));
+    let share = |mirror: usize| {
+        let place = [mirror % window.width, mirror / window.width];
+        let centre = [0, 1].map(|axis| f64::from(window.origin[axis]) + place[axis] as f64 + 0.5);
+        grey_at(screen.to_pixels(optics.landing_mm(centre))).round() / 255.0
+    };
+    Some((window, (0..window.mirrors()).map(share).collect()))
+}
+
+/// The exposure that some doses give, as the goal that their frames should keep to.
+pub fn goal_of_doses(blur: &Blur, doses: &[f32], resin: Resin, depth_mm: f64) -> Exposure {
+    let (window, mut wanted) = (blur.window, vec![0.0; blur.window.samples()]);
+    blur.spread(doses, &mut wanted, |_, _| 0.0);
+    let is_lit =
+        |sample: usize| doses[sample / (4 * window.width) * window.width + sample % (2 * window.width) / 2] > 0.0;
+    let scored: Buffer<u8> = (0..wanted.len()).map(|sample| u8::from(is_lit(sample))).collect();
+    let allowed = (SURROUNDINGS * resin.critical_exposure_mj_cm2) as f32;
+    let samples = || wanted.iter().zip(scored.iter());
+    Exposure {
+        window: window.to_row(),
+        resin: resin.to_row(),
+        thickest_mm: depth_mm,
+        least_mj_cm2: samples().map(|(wanted, lit)| wanted * f32::from(*lit)).collect(),
+        most_mj_cm2: samples().map(|(wanted, lit)| if *lit > 0 { *wanted } else { wanted.max(allowed) }).collect(),
+        weights: wanted.iter().map(|wanted| Exposure::weight(resin, depth_mm, f64::from(*wanted))).collect(),
+        scored: scored.clone(),
+        ..Exposure::default()
+    }
+}
 
 /// The share of each sample that a mask covers, from 0 to 255, under the mirrors that light it.
 ///
 /// A mask of nothing but faint slivers has nothing to cure.
 pub fn coverage(mask: &Mask, screen: &Screen, optics: &Optics, even: bool) -> Option<(Window, Vec<u8>)> {
     mask.runs().find(|(_, grey)| *grey >= COVERED)?;
-    let spans = layerc_runs::lit_spans(mask, screen.pixels[0]);
-    let boxes = spans.clone().map(|(row, span, _)| [span.start, row, span.end, row + 1]);
-    let [left, top, right, bottom] = boxes.reduce(crate::frames::enclosing)?;
-    let [a, b] = [[left, top], [right, bottom]].map(|corner| screen.to_mm(corner.map(f64::from)));
-    let window = optics.window([[0, 1].map(|axis| a[axis].min(b[axis])), [0, 1].map(|axis| a[axis].max(b[axis]))]);
+    let lit = Lit::new(mask, screen, optics)?;
+    let window = lit.window;
     let in_pixels = |column: usize, row: usize| screen.to_pixels(optics.landing_mm(window.sample_point(column, row)));
     let mut greys = vec![0; window.samples()];
 
@@ -35,24 +97,19 @@ pub fn coverage(mask: &Mask, screen: &Screen, optics: &Optics, even: bool) -> Op
         && [[0, 0], [2 * window.width, 2 * window.height]].into_iter().all(is_own)
     {
         // The mask's pixels are the samples.
-        for (row, span, grey) in spans {
+        for (row, span, grey) in layerc_runs::lit_spans(mask, screen.pixels[0]) {
             let start = (row as i32 - 2 * window.origin[1]) as usize * 2 * window.width
                 + (span.start as i32 - 2 * window.origin[0]) as usize;
             greys[start..start + span.len()].fill(grey);
         }
         return Some((window, greys));
     }
-    let size = [right - left + 2, bottom - top + 2].map(|count| count as usize);
-    let mut map = Map { size, cells: vec![0.0; size[0] * size[1]] };
-    for (row, span, grey) in spans {
-        map.cells[(row - top + 1) as usize * size[0] + (span.start - left + 1) as usize..][..span.len()]
-            .fill(grey.into());
-    }
+    let grey_at = lit.greys(mask, screen);
     // Interpolation spreads an edge over a pixel; it is narrowed to a sample again.
     let sharpen = (2.0 * screen.pixel_mm[0] / optics.pitch_mm(optics.centre())[0].abs()).max(1.0) as f32;
     for (sample, grey) in greys.iter_mut().enumerate() {
-        let [u, v] = in_pixels(sample % (2 * window.width), sample / (2 * window.width));
-        *grey = ((map.at([u - f64::from(left) + 1.0, v - f64::from(top) + 1.0]) - 127.5) * sharpen + 128.0) as u8;
+        let place = in_pixels(sample % (2 * window.width), sample / (2 * window.width));
+        *grey = ((grey_at(place) - 127.5) * sharpen + 128.0) as u8;
     }
     Some((window, greys))
 }

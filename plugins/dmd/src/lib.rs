@@ -27,6 +27,7 @@ layerc_plugin_api::plugin!(
     whole stages::target::MeshFilm,
     whole stages::target::HeightMap,
     per_layer stages::exposure::FilmExposure,
+    whole stages::stack::StackCure,
     collect stages::stack::LayerExposure,
     collect stages::grouping::Grouping,
     collect stages::predict::PredictFilm,

@@ -1,7 +1,7 @@
 //! The stages `spot-optics`, `lens-optics` and `lit-field`.
 
-use layerc_maps::Labels;
-use layerc_maps::{LabelSetting, measured};
+use layerc_lcd::CURE;
+use layerc_maps::{LabelSetting, Labels, measured};
 use layerc_plugin_api::{Call, InputFile, Port, Result, Screen, Stage, Whole, params};
 
 use super::{OPTICS, rounded};
@@ -112,8 +112,9 @@ pub struct LitField;
 
 impl Stage for LitField {
     const NAME: &str = "lit-field";
-    const HELP: &str = "Turns the optics into a screen over their field, with two pixels to a mirror each way.";
-    const INPUTS: &[Port] = &[OPTICS];
+    const HELP: &str = "Turns the optics into a screen over their field: a pixel to a mirror for the solve in three \
+        dimensions, and else two each way.";
+    const INPUTS: &[Port] = &[OPTICS, CURE];
     const OUTPUTS: &[Port] = &[Port::whole::<Screen>("screen", "The places at which the solver samples the light.")];
     type Params = ();
 }
@@ -121,7 +122,8 @@ impl Stage for LitField {
 impl Whole for LitField {
     fn run((): (), call: &Call) -> Result<()> {
         let optics = Optics::input(call)?;
-        let (pixels, field_mm) = (optics.mirrors.map(|count| 2 * count), optics.field_mm());
+        let samples = if call.connected("cure") { 1 } else { 2 };
+        let (pixels, field_mm) = (optics.mirrors.map(|count| samples * count), optics.field_mm());
         call.emit("screen", Screen::new(pixels, [0, 1].map(|axis| field_mm[axis] / f64::from(pixels[axis])), 0));
         Ok(())
     }

@@ -81,10 +81,11 @@ impl Columns {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::solve::cure::usual;
 
     #[test]
     fn roof_gels_at_its_underside_unless_it_is_too_thin_and_then_by_the_stated_error() {
-        let (cure, first) = (Cure::usual(0.05), 20);
+        let (cure, first) = (usual(0.05), 20);
         for layers in 1..30 {
             let light = |under: usize| {
                 let columns = Columns::new(&cure, first + under);
@@ -101,7 +102,7 @@ mod tests {
 
     #[test]
     fn column_on_the_plate_is_white() {
-        let columns = Columns::new(&Cure::usual(0.05), 2);
+        let columns = Columns::new(&usual(0.05), 2);
         assert_eq!(columns.below, 2);
         assert!(((0..=2).map(|under| columns.thick_weight(under)).sum::<f64>() - 1.0).abs() < 1e-12);
     }

@@ -1,6 +1,6 @@
 //! Where the resin gels beside a straight edge, simulated for every slope and direction of a plane surface.
 
-use std::f64::consts::SQRT_2;
+use std::f64::consts::{PI, SQRT_2};
 
 use layerc_planar::Point;
 
@@ -16,6 +16,8 @@ const FLATTEST: f64 = 3.0;
 const SAMPLES: usize = 96;
 /// The heights within a layer at which the surface is found.
 const HEIGHTS: [f64; 3] = [1.0 / 6.0, 0.5, 5.0 / 6.0];
+/// The most of white that a thin feature is widened for. To come closer, it would have to grow without bound.
+const MOST_BONDING: f64 = 0.9;
 /// Later layers are summed until one gives under this share of its light.
 const FAINTEST: f64 = 0.003;
 
@@ -51,6 +53,29 @@ pub(super) fn edge_greys(cure: &Cure) -> [u8; 256] {
         let x = sharp + pixel * coverage as f64 / 255.0;
         (255.0 * (gels - tail(x)) / (tail(x - pixel) - tail(x))).round() as u8
     })
+}
+
+/// The share of white that reaches the brightest place of a wall or a pin, at its worst position among the pixels.
+fn least_peak(cure: &Cure, greys: &[u8; 256], width_mm: f64, is_pin: bool) -> f64 {
+    // Pixels far finer than the blur are all alike. Lengths are in pixels, and a pin is the square of its area.
+    let pixel_mm = cure.pixel_mm[0].max(cure.pixel_mm[1]).max(cure.blur_mm / 4.0);
+    let (half, blur) =
+        (width_mm / pixel_mm / 2.0 * if is_pin { PI.sqrt() / 2.0 } else { 1.0 }, cure.blur_mm / pixel_mm);
+    let light = |middle: f64, at: f64| {
+        let covered = |left: f64| ((left + 1.0).min(middle + half) - left.max(middle - half)).max(0.0);
+        let arriving = |left: f64| tail((left - at) / blur.max(1e-9)) - tail((left + 1.0 - at) / blur.max(1e-9));
+        let lefts = (-half.ceil() as i32 - 1..=half.ceil() as i32).map(f64::from);
+        let across: Vec<(f64, f64)> = lefts.map(|left| (covered(left), arriving(left))).collect();
+        let along = if is_pin { across.clone() } else { vec![(1.0, 1.0)] };
+        let pixels = across.iter().flat_map(|x| along.iter().map(move |y| (x.0 * y.0, x.1 * y.1)));
+        pixels
+            .map(|(covered, arriving)| f64::from(greys[(255.0 * covered).round() as usize]) / 255.0 * arriving)
+            .sum::<f64>()
+    };
+    [0.0, 0.125, 0.25, 0.375, 0.5]
+        .map(|middle| light(middle, middle).max(light(middle, 0.5)))
+        .into_iter()
+        .fold(1.0, f64::min)
 }
 
 /// The light across an edge, as a share of white. The solid lies on the negative side.
@@ -111,8 +136,10 @@ impl Offsets {
     pub fn new(cure: &Cure, layer: usize, greys: &[u8; 256]) -> Offsets {
         let (thickness_mm, white, curve) = (cure.thickness_mm(layer), cure.whites[layer], cure.curve());
         let count = 2 * super::column::MOST_LAYERS;
-        let z_mm = (0..=count).map(|layer| layer as f64 * thickness_mm).collect();
-        let columns = Columns::new(&Cure { z_mm, whites: vec![white; count].into(), ..cure.clone() }, count / 2);
+        let mut stack = cure.clone();
+        stack.z_mm = (0..=count).map(|layer| layer as f64 * thickness_mm).collect();
+        stack.whites = vec![white; count].into();
+        let columns = Columns::new(&stack, count / 2);
 
         // What the outline of each layer gives the top of layer 0, from the lowest that has a part in it. Over an
         // underside a layer is exposed as a mixture of the outlines below it.
@@ -149,19 +176,13 @@ impl Offsets {
             })
         });
 
-        // The middle of a feature must get the light that bonds, and it must hold a pixel that is bright enough
-        // wherever it lies among them.
-        let (bonding, pixel_mm) = (cure.bonding(layer).min(0.9), cure.pixel_mm[0].max(cure.pixel_mm[1]));
-        let coverage = greys.partition_point(|grey| f64::from(*grey) < 255.0 * bonding) as f64 / 255.0;
-        let spread_mm = (cure.blur_mm.powi(2) + pixel_mm.powi(2) / 6.0).sqrt();
-        let wall_mm = 2.0 * spread_mm * crossing([0.0, 8.0], (1.0 - bonding) / 2.0, tail);
-        let pin_mm = 2.0 * spread_mm * (-2.0 * libm::log(1.0 - bonding)).sqrt();
-        let in_pixels_mm = 2.0 * coverage * pixel_mm;
-        Offsets {
-            inwards_mm,
-            narrowest_wall_mm: wall_mm.max(in_pixels_mm),
-            narrowest_pin_mm: pin_mm.max(SQRT_2 * in_pixels_mm),
-        }
+        // Bottom layers bond with less, but must be as wide as what will stand on them.
+        let bonding = cure.bonding(layer).max(cure.bonding(cure.whites.len() - 1)).min(MOST_BONDING);
+        let narrowest_mm = |is_pin: bool| {
+            let widest_mm = 10.0 * cure.blur_mm + 4.0 * cure.pixel_mm[0].max(cure.pixel_mm[1]);
+            crossing([0.0, widest_mm], -bonding, |width_mm| -least_peak(cure, greys, width_mm, is_pin))
+        };
+        Offsets { inwards_mm, narrowest_wall_mm: narrowest_mm(false), narrowest_pin_mm: narrowest_mm(true) }
     }
 
     /// For an edge with this unit normal, of a face that leans out so far for each step up.
@@ -177,12 +198,13 @@ impl Offsets {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::solve::cure::usual;
 
     #[test]
     fn upright_wall_on_fine_pixels_gels_where_the_gaussian_tail_says() {
         // At mid-height the stack gives 2.301 / (1 - 0.659) × 0.812 = 5.48 critical exposures, and 1 / 5.48 of a
         // Gaussian lies beyond 0.906 σ.
-        let cure = Cure::usual(0.002);
+        let cure = usual(0.002);
         let offsets = Offsets::new(&cure, 30, &edge_greys(&cure));
         for normal in [[1.0, 0.0], [0.6, 0.8]] {
             assert!((offsets.inwards_mm(normal, 0.0) - 0.906 * 0.02).abs() < 0.001);
@@ -190,8 +212,15 @@ mod tests {
     }
 
     #[test]
+    fn narrowest_wall_on_fine_pixels_holds_the_bonding_share_of_a_gaussian() {
+        // It needs 1.12 × 1.517 / 2.301 = 0.738 of white, which lies within ± 1.122 σ.
+        let cure = usual(0.002);
+        assert!((Offsets::new(&cure, 30, &edge_greys(&cure)).narrowest_wall_mm - 2.0 * 1.122 * 0.02).abs() < 0.002);
+    }
+
+    #[test]
     fn edge_greys_rise_from_dark_to_white_and_dim_only_coarse_pixels() {
-        let [fine, coarse] = [0.002, 0.05].map(|pixel_mm| edge_greys(&Cure::usual(pixel_mm)));
+        let [fine, coarse] = [0.002, 0.05].map(|pixel_mm| edge_greys(&usual(pixel_mm)));
         assert!([fine, coarse].iter().all(|greys| greys.is_sorted() && [greys[0], greys[255]] == [0, 255]));
         // Half a pixel beyond 0.906 σ, the wall has 0.0155 of its 0.1825, and the pixel adds 0.6190 at white.
         assert!(fine[128].abs_diff(128) < 5 && coarse[128].abs_diff((255.0 * 0.167 / 0.619) as u8) < 3);

@@ -131,6 +131,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
+    use crate::solve::cure::usual;
 
     proptest! {
         #![proptest_config(crate::seeded(64))]
@@ -140,7 +141,7 @@ mod tests {
             height_mm in 1.0..1.05,
             quarter_turns in 0..4u32,
         ) {
-            let (cure, screen) = (Cure::usual(0.05), Screen::new([20, 30], [0.05; 2], quarter_turns));
+            let (cure, screen) = (usual(0.05), Screen::new([20, 30], [0.05; 2], quarter_turns));
             let z_mm = |[x, y]: [f64; 2]| height_mm + slopes[0] * x + slopes[1] * y;
             let corners = [[-1.0, -1.0], [-1.0, 1.0], [1.0, 1.0], [1.0, -1.0]].map(|at| [at[0], at[1], z_mm(at)]);
             let mesh = Mesh::new(corners.to_vec(), vec![[0, 1, 2], [0, 2, 3], [0, 1, 2]]);

@@ -66,7 +66,7 @@ impl PerLayer for FindUndersides {
         let screen = screen_of(call, "masks")?;
         let [drawn_mm, lit_mm] = [screen.pixel_mm, cure.pixel_mm].map(|[width, height]| (width * height).sqrt());
         ensure!(
-            ((lit_mm / drawn_mm).round() * drawn_mm / lit_mm - 1.0).abs() < 1e-3,
+            (drawn_mm / lit_mm - 1.0).abs() < 1e-3,
             "the masks have other pixels than `cure-model` was told of; give pixels and screen_mm under `settings`"
         );
         call.set_window("masks", 1, 0);
