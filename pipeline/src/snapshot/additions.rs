@@ -1,8 +1,8 @@
 //! Sets aside what a later layerc records beyond a stored snapshot, so that the snapshot passes while its job is the same.
 //!
 //! A snapshot does not name the layerc that wrote it, since every snapshot would then change with every release. So the
-//! rule is one of origin: stages and settings that come from a preset are layerc's to add, and so are figures. What the
-//! user adds is a difference, and so is every file, and every figure that both snapshots have.
+//! rule is one of origin: stages and settings that come from a preset are layerc's to add, and so are figures and
+//! ports. What the user adds is a difference, and so is every file, and every figure that both snapshots have.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -119,6 +119,8 @@ pub(super) fn common(old: &Snapshot, new: &Snapshot, most_blocks: usize, toleran
     let settings = settings.map(|line| [line.key.as_str(), line.value.as_str()]).collect();
     let rules = Rules { settings, same_files: !written.is_empty() && written == files(old), tolerant };
     let (mut old, mut new) = (spelled_out(old, &old.0[..old.0.len().min(most_blocks)]), spelled_out(new, &new.0));
+    let stages = old.0.iter().filter_map(|block| block.heading.strip_prefix("stage "));
+    let outputs: Vec<_> = stages.map(|id| format!("output {id}.")).collect();
     let mut additions = Vec::new();
     new.0.retain_mut(|block| match old.0.iter_mut().find(|stored| stored.heading == block.heading) {
         Some(stored) => {
@@ -127,7 +129,8 @@ pub(super) fn common(old: &Snapshot, new: &Snapshot, most_blocks: usize, toleran
             true
         }
         None => {
-            let is_addition = block.is_stock && block.lines.iter().all(|line| rules.may_add(line));
+            let is_new_port = outputs.iter().any(|output| block.heading.starts_with(output));
+            let is_addition = (block.is_stock || is_new_port) && block.lines.iter().all(|line| rules.may_add(line));
             additions.extend(is_addition.then(|| format!("[{}]", block.heading)));
             !is_addition
         }
