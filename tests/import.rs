@@ -169,10 +169,10 @@ fn repair_that_bears_on_the_volume_names_the_amount() {
         ([block.clone(), inverted(&block)].concat(), "repeated facets (may affect 1000 mm³"),
         ([inverted(&block), inverted(&core)].concat(), "may be a cavity (may affect 125 mm³"),
         ([&block, &core[..8], &inverted(&core[8..])].concat(), "may be a cavity (may affect 125 mm³"),
-        ([block.clone(), inverted(&core), inverted(&other)].concat(), "meets another (may affect 27 mm³"),
+        ([block.clone(), inverted(&core), inverted(&other)].concat(), "meet each other (may affect 27 mm³"),
         // A hemisphere on a circle of 50 mm² holds 133 mm³.
         (block[1..].to_vec(), "hole (may affect 132.9 mm³"),
-        (sphere(9.0, 30)[1..].to_vec(), "filled 1 hole\""),
+        (sphere(9.0, 30)[1..].to_vec(), "filled 1 hole (at"),
     ];
     for (triangles, text) in cases {
         let warnings = compiled(&triangles)["warnings"].to_string();
