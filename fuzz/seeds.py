@@ -16,6 +16,7 @@ ROOT = Path(__file__).resolve().parents[1]
 LAYERC = os.environ.get("LAYERC", str(ROOT / "target" / "release" / "layerc"))
 
 SCREEN = "pixels: (32, 24), screen_mm: (8, 6), build_volume_mm: (8, 6, 8), layer_height_mm: 0.1"
+SCREEN_IN_THREES = SCREEN.replace("32", "33")
 SIDES_MM = {"dmd-film-gaussian": 0.05, "grbl-stack": 6, "lom-paper": 0.5}
 
 TABLES = [
@@ -67,6 +68,39 @@ def without_previews(goo: bytes) -> bytes:
     return goo[:194] + goo[194 + 2 * (116**2 + 290**2) + 4 :]
 
 
+def without_cxdlp_previews(cxdlp: bytes) -> bytes:
+    """As the target `cxdlp` takes a file of version 3."""
+    return cxdlp[:95] + cxdlp[95 + 2 * (116**2 + 2 * 290**2) + 6 : -4]
+
+
+def without_anycubic_previews(file: bytes) -> bytes:
+    """A file whose previews are cut out, with the addresses after them mended."""
+    data = bytearray(file)
+    lead_end, _, _, _, table = struct.unpack_from("<5I", data, 20)
+    entries = range(table + 20, table + 20 + 32 * struct.unpack_from("<I", data, table + 16)[0], 32)
+    starts = [data.rfind(name) for name in (b"PREVIEW2", b"PREVIEW\0")]
+    cuts = [(start, struct.unpack_from("<I", data, start + 12)[0]) for start in starts if start > 0]
+    for field in (*range(20, lead_end, 4), *entries):
+        (address,) = struct.unpack_from("<I", data, field)
+        struct.pack_into("<I", data, field, address - sum(length for start, length in cuts if start < address))
+    for start, length in cuts:
+        del data[start : start + length]
+    return bytes(data)
+
+
+def entries(package: bytes, *more: bytes) -> list[bytes]:
+    """An archive, and its entries one after another as the targets of archives also take them."""
+    with zipfile.ZipFile(io.BytesIO(package)) as archive:
+        names = [name for name in archive.namelist() if "preview" not in name and name != "3d.png"]
+        return [package, b"".join([*(b"@entry %s\n%s" % (name.encode(), archive.read(name)) for name in names), *more])]
+
+
+def edges() -> bytes:
+    """A square as a layer of Anycubic's outlines."""
+    sides = struct.pack("<4fB4fB", 1, -1, 1, 1, 1, -1, -1, -1, 1, 0)
+    return b"{==\0" + bytes(28) + b"[--\0" + struct.pack("<3I", 0, 2, 1) + sides + b"--]\0==}\0"
+
+
 def outlines() -> bytes:
     """A cavity of one triangle in one layer."""
     rings = zlib.compress(struct.pack("<I6f", 3, 0, 0, 1, 0, 0, 1), level=0)
@@ -99,6 +133,23 @@ SEEDS: dict[str, Callable[[], list[bytes]]] = {
     "snapshot": lambda: texts(*job("png-stack", SCREEN, "a.snap", command="snapshot --file a.snap --update")),
     "table": lambda: texts(*TABLES),
     "goo": lambda: [without_previews(goo) for goo in job("elegoo-mars-4", SCREEN, "*.goo")],
+    "ctb": lambda: job("elegoo-saturn", SCREEN, "*.ctb"),
+    "anycubic": lambda: [
+        without_anycubic_previews(job("anycubic-photon-mono-x", f"{SCREEN}, {settings}", "*.pwmx")[0])
+        for settings in ("file_version: 515", "second_lift_mm: 2", "file_version: 517", "file_version: 518")
+    ],
+    "anycubic_zip": lambda: [
+        *entries(
+            job("anycubic-photon-mono-m7", f"{SCREEN}, second_lift_mm: 2", "*.pm7")[0],
+            b"@entry layer_images/layer_1.pwszImg\n" + edges(),
+        ),
+        edges(),
+    ],
+    "cxdlp": lambda: [
+        without_cxdlp_previews(job("creality-halot-one", SCREEN, "*.cxdlp")[0]),
+        job("creality-halot-mage", SCREEN, "*.cxdlpv4")[0][:-4],
+    ],
+    "nanodlp": lambda: entries(job("concepts3d-athena-8k", SCREEN_IN_THREES, "*.nanodlp")[0]),
     "sl1": lambda: [stored(archive) for archive in job("prusa-sl1s", SCREEN, "*.sl1s")],
     "png_stack": lambda: job("png-stack", SCREEN, "*.png", "*.csv"),
     "kept_source": lambda: [*job("png-stack", SCREEN, "model.ply"), outlines()],

@@ -12,6 +12,7 @@ mod lom;
 mod machine_files;
 mod mask;
 mod presets;
+mod printers;
 mod projects;
 mod resin;
 mod sla;

@@ -45,6 +45,15 @@ pub(crate) struct Description {
 }
 
 impl Description {
+    pub(crate) fn is_bottom(&self, layer: usize) -> bool {
+        layer < self.bottom_layers.unwrap_or(0) as usize
+    }
+
+    /// The settings that the header gives a layer.
+    pub(crate) fn group(&self, layer: usize) -> &Group {
+        if self.is_bottom(layer) { &self.bottom } else { &self.usual }
+    }
+
     /// The settings that make layerc write the same again, each with its value in RON, which is JSON too.
     pub(crate) fn settings(&self) -> Vec<(String, Json)> {
         let per_ml =

@@ -33,6 +33,49 @@ pub fn ctb(bytes: &[u8]) {
     let _ = crate::ctb::runs::decode(bytes, 1 << 16);
 }
 
+/// One of Anycubic's binary files.
+pub fn anycubic(bytes: &[u8]) {
+    read_all(crate::anycubic::read::open(Cursor::new(bytes.to_vec()), &screen()));
+    let _ = crate::anycubic::runs::decode(bytes, 1 << 16);
+}
+
+/// One of Anycubic's zip archives, or a layer of outlines.
+pub fn anycubic_zip(bytes: &[u8]) {
+    read_all(crate::anycubic_zip::read::open(zipped(bytes), &screen()));
+    let _ = crate::anycubic_zip::outlines::decode(bytes, &screen());
+}
+
+/// A `.cxdlp` file of either version, without its checksum.
+pub fn cxdlp(bytes: &[u8]) {
+    let checksum = crate::cxdlp::frame::checksum(bytes, &crc32fast::Hasher::new());
+    read_all(crate::cxdlp4::read::open(Cursor::new([bytes, &checksum].concat()), &screen()));
+    let _ = crate::cxdlp::lines::decode(bytes, screen().pixels);
+}
+
+/// A `.nanodlp` archive.
+pub fn nanodlp(bytes: &[u8]) {
+    read_all(crate::nanodlp::read::open(zipped(bytes), &screen()));
+}
+
+/// An archive of entries that each follow a mark, their name and a line's end, so that a change breaks no checksum.
+/// Bytes without the mark are the archive themselves.
+fn zipped(bytes: &[u8]) -> Cursor<Vec<u8>> {
+    const MARK: &[u8] = b"@entry ";
+    let mut starts: Vec<_> = (0..bytes.len()).filter(|at| bytes[*at..].starts_with(MARK)).collect();
+    if starts.is_empty() {
+        return Cursor::new(bytes.to_vec());
+    }
+    starts.push(bytes.len());
+    let mut archive = zip::ZipWriter::new(Cursor::new(Vec::new()));
+    for ends in starts.windows(2) {
+        let mut parts = bytes[ends[0] + MARK.len()..ends[1]].splitn(2, |byte| *byte == b'\n');
+        let (name, data) =
+            (String::from_utf8_lossy(parts.next().unwrap_or_default()), parts.next().unwrap_or_default());
+        let _ = crate::archive::prepared(&name, data, false).map(|entry| archive.add_prepared_file(entry));
+    }
+    archive.finish().unwrap_or_default()
+}
+
 /// An `.sl1` or `.sl1s` archive.
 pub fn sl1(bytes: &[u8]) {
     read_all(crate::sl1::read::open(Cursor::new(bytes.to_vec()), &screen()));
@@ -53,6 +96,7 @@ pub fn png(bytes: &[u8]) {
         && pixels.iter().all(|count| (1..=4096).contains(count))
     {
         let _ = crate::png::read(&file, pixels);
+        let _ = crate::png::read_packed(&file, [3 * pixels[0], pixels[1]]);
     }
 }
 

@@ -127,9 +127,8 @@ impl Index {
         let follows_own = description.per_layer_settings != Some(false);
         let [bottom, fade] =
             [description.bottom_layers, description.fade_layers].map(|count| count.unwrap_or(0) as usize);
-        let group = |image: usize| if image < bottom { &description.bottom } else { &description.usual };
         let shown_s = |(image, own): (usize, &Stated)| {
-            let Group { exposure_s, pwm, .. } = *group(image);
+            let Group { exposure_s, pwm, .. } = *description.group(image);
             let own_s = own.exposure_s * power(own.pwm.or(pwm).unwrap_or(FULL_PWM));
             let is_own = follows_own || image.checked_sub(bottom).is_some_and(|above| above < fade);
             // Firmware differs in whether it heeds a layer's own time when the header says not to, so the lesser counts.
@@ -137,7 +136,8 @@ impl Index {
                 exposure_s.filter(|_| !is_own).map_or(own_s, |time_s| time_s * power(pwm.unwrap_or(FULL_PWM)));
             if own_s < header_s { own_s } else { header_s }
         };
-        let cycle = |(image, own): (usize, &Stated)| own.cycle.filter(|_| follows_own).or(group(image).cycle);
+        let cycle =
+            |(image, own): (usize, &Stated)| own.cycle.filter(|_| follows_own).or(description.group(image).cycle);
         Index {
             screen,
             tops_mm: stated.iter().map(|own| own.top_mm).collect(),

@@ -2,6 +2,7 @@
 
 use layerc_lcd::{Coverage, FULL_PWM, Picture, Schedule, schedule_for};
 use layerc_plugin_api::{Call, Mask, Plan, Port, Result, Screen, ensure, params};
+use layerc_text::short;
 
 use crate::mirror::Hand;
 
@@ -40,6 +41,25 @@ impl FullPower {
     }
 }
 
+const ONE_THICKNESS: &str = "this format has one thickness for all layers; unset max_cusp_mm";
+/// A time that is off by no more than this share cures the same depth to within 3 µm.
+const SAME_TIME_SHARE: f64 = 0.025;
+
+params! {
+    /// What lets a format with one thickness for all layers say so before any work.
+    pub(crate) struct OneThickness {
+        /// Adaptive layers, which this format cannot hold. It must be unset.
+        max_cusp_mm: Option<f64>, 0.0..=1000.0;
+    }
+}
+
+impl OneThickness {
+    pub(crate) fn check(&self) -> Result<()> {
+        ensure!(self.max_cusp_mm.is_none(), "{ONE_THICKNESS}");
+        Ok(())
+    }
+}
+
 impl Job {
     pub(crate) fn of(call: &Call, hand: &Hand) -> Result<Job> {
         let (plan, screen): (Plan, Screen) = (call.header("masks")?, call.header("masks")?);
@@ -58,6 +78,30 @@ impl Job {
         let job = Job::of(call, hand)?;
         job.check_full_power()?;
         Ok(job)
+    }
+
+    /// Gives each layer the time that a printer works out from a schedule's header, for a format that has nothing else.
+    /// `limit` says what the format has, for the warning if that matters.
+    pub(crate) fn follow(&mut self, mut stated: Schedule, limit: &str, call: &Call) -> Result<()> {
+        ensure!(self.plan.uniform_thickness_mm().is_some(), "{ONE_THICKNESS}");
+        stated.exposures_s =
+            (0..self.plan.layer_count()).map(|layer| stated.faded_s(layer, stated.exposure_s)).collect();
+        let mut pairs = self.schedule.exposures_s.iter().zip(stated.exposures_s.iter()).enumerate();
+        if let Some((layer, (meant, given))) =
+            pairs.find(|(_, (meant, given))| (*given / *meant - 1.0).abs() > SAME_TIME_SHARE)
+        {
+            let [meant, given] = [*meant, *given].map(short);
+            call.warn(
+                "exposure-changed",
+                format!("this format {limit}, so layer {layer} gets {given} s instead of {meant} s"),
+            );
+        }
+        self.schedule = stated;
+        Ok(())
+    }
+
+    pub(crate) fn height_mm(&self) -> f64 {
+        self.plan.z_mm[self.plan.layer_count()]
     }
 
     pub(crate) fn check_full_power(&self) -> Result<()> {

@@ -11,17 +11,24 @@
 //! `block` has the fields of binary headers, `code` what run-length codes share, `png` decodes images, and `preview`
 //! encodes the job's picture.
 
+mod anycubic;
+mod anycubic_zip;
+mod archive;
 mod block;
 mod code;
 mod ctb;
+mod cxdlp;
+mod cxdlp4;
 mod description;
 #[doc(hidden)]
 pub mod fuzz;
 mod goo;
 mod index;
 mod job;
+mod lit;
 mod mirror;
 mod motion;
+mod nanodlp;
 mod png;
 mod png_stack;
 mod preview;
@@ -33,6 +40,11 @@ mod writer;
 layerc_plugin_api::plugin!(layerc_printers_entry:
     collect writer::Writer<goo::write::Goo>,
     collect writer::Writer<ctb::write::Ctb>,
+    collect writer::Writer<anycubic::write::Anycubic>,
+    collect writer::Writer<anycubic_zip::write::AnycubicZip>,
+    collect writer::Writer<cxdlp::write::Cxdlp>,
+    collect writer::Writer<cxdlp4::write::Cxdlp4>,
+    collect writer::Writer<nanodlp::write::NanoDlp>,
     collect sl1::write::Sl1,
     collect png_stack::PngStack,
     per_layer read::ReadMasks,

@@ -207,6 +207,12 @@ impl Cycles {
         Cycles { bottom: change(self.bottom), usual: change(self.usual) }
     }
 
+    /// The same with one rest, before the exposure, which is the longer of the two groups'.
+    pub(crate) fn with_one_rest(self) -> Cycles {
+        let rest_s = [self.bottom, self.usual].map(|cycle| cycle.with_one_rest().waits_s[2]);
+        self.map(|cycle| Cycle { waits_s: [0.0, 0.0, rest_s[0].max(rest_s[1])], ..cycle }.retimed(&cycle))
+    }
+
     /// The settings in which these differ from others. A bottom layer's is left out if it changes as the usual one does.
     pub(crate) fn changes_from(&self, before: &Cycles) -> Vec<Change> {
         let [usual, mut bottom] = [false, true].map(|bottom| {

@@ -11,7 +11,7 @@ use layerc_verdict::{Exposures, Finding, Findings};
 
 use crate::index::{Index, Layers, Unsupported};
 use crate::mirror::Hand;
-use crate::{ctb, goo, png_stack, sl1};
+use crate::{anycubic, anycubic_zip, ctb, cxdlp4, goo, nanodlp, png_stack, sl1};
 
 struct Reader {
     /// How the names of its files end after a dot, in lower case.
@@ -23,6 +23,16 @@ struct Reader {
 const READERS: &[Reader] = &[
     Reader { endings: goo::EXTENSIONS, open: |path, screen| goo::read::open(File::open(path)?, screen) },
     Reader { endings: &["ctb"], open: |path, screen| ctb::read::open(File::open(path)?, screen) },
+    Reader { endings: anycubic::EXTENSIONS, open: |path, screen| anycubic::read::open(File::open(path)?, screen) },
+    Reader {
+        endings: anycubic_zip::EXTENSIONS,
+        open: |path, screen| anycubic_zip::read::open(BufReader::new(File::open(path)?), screen),
+    },
+    Reader { endings: &["cxdlp", "cxdlpv4"], open: |path, screen| cxdlp4::read::open(File::open(path)?, screen) },
+    Reader {
+        endings: &["nanodlp"],
+        open: |path, screen| nanodlp::read::open(BufReader::new(File::open(path)?), screen),
+    },
     Reader {
         endings: &["sl1", "sl1s"],
         open: |path, screen| sl1::read::open(BufReader::new(File::open(path)?), screen),

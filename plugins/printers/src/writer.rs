@@ -1,7 +1,9 @@
 //! The stage that writes one file for a printer. Each format fills in what is its own.
 
+use std::io::{Seek, Write};
+
 use layerc_lcd::{FULL_PWM, Picture, image_mm};
-use layerc_plugin_api::{Call, Collect, Mask, Params, Port, Result, Stage, ensure, params};
+use layerc_plugin_api::{Call, Collect, Mask, OutputFile, Params, Port, Result, Stage, ensure, params};
 use layerc_text::short;
 
 use crate::job::{Job, MASKS, PICTURE, Resin, SCHEDULE, Usage};
@@ -50,6 +52,7 @@ impl Print {
 }
 
 /// What is known once all layers are written.
+#[derive(Default)]
 pub(crate) struct Totals {
     pub time_s: f64,
     pub volume_mm3: f64,
@@ -75,7 +78,7 @@ pub(crate) trait Format: Params + Send + Sync + 'static {
         Ok(())
     }
 
-    /// The nearest motion that the format holds. It lifts no less, moves no faster and rests no less.
+    /// The nearest motion that the format holds: where it can, one that lifts no less, is no faster and rests no less.
     fn fit(&self, cycles: Cycles) -> Cycles {
         cycles
     }
@@ -95,6 +98,17 @@ pub(crate) trait Format: Params + Send + Sync + 'static {
 pub(crate) fn check_extension(extension: &str, known: &[&str]) -> Result<()> {
     ensure!(known.contains(&extension), "file_extension is not one of this format's; choose from {}", known.join(", "));
     Ok(())
+}
+
+/// Appends bytes to a file whose addresses have 32 bits, and gives their address and length.
+pub(crate) fn place(file: &mut OutputFile, bytes: &[u8]) -> Result<[u32; 2]> {
+    let address = file.stream_position()?;
+    ensure!(
+        address + bytes.len() as u64 <= u32::MAX.into(),
+        "the file would be over 4 GiB, which this format cannot hold; split the plate, or set raster.antialias=false"
+    );
+    file.write_all(bytes)?;
+    Ok([address as u32, bytes.len() as u32])
 }
 
 pub(crate) struct Writer<F> {

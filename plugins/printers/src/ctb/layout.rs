@@ -12,6 +12,8 @@ pub const LATER_MAGICS: [u32; 2] = [0x12fd_0106, 0xff22_0810];
 pub const ENCRYPTED_MAGIC: u32 = 0x12fd_0107;
 /// 1980-01-01, in minutes since 1970. It is the date of all of layerc's files.
 pub const DATE_MIN: u32 = 3652 * 24 * 60;
+/// What a vendor's files state for images with greys.
+pub const ANTIALIAS_LEVEL: u32 = 4;
 
 /// From the start of the file.
 pub mod header {

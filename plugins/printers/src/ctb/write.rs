@@ -6,9 +6,10 @@ use layerc_lcd::thickest_mm;
 use layerc_plugin_api::{Call, Mask, OutputFile, Result, ensure, params};
 use layerc_text::ascii_line;
 
-use super::layout::{DATE_MIN, MAGIC, header, layer, print, put_blocks, put_settings, slicer};
+use super::layout::{ANTIALIAS_LEVEL, DATE_MIN, MAGIC, header, layer, print, put_blocks, put_settings, slicer};
 use super::runs;
 use crate::block::LittleBlock;
+use crate::job::Job;
 use crate::motion::{Cycle, Cycles, whole_ms};
 use crate::writer::{Dimming, Format, Print, Printer, Totals};
 
@@ -18,8 +19,6 @@ const WRITER_VERSION: u32 = 0x0106_0501;
 /// Any will do but 0, since an EPAX X1 has refused a file that was not scrambled. This one gives the smallest
 /// step, 3, so the key seldom wraps within a layer, which a reader that works in floating point gets wrong.
 const SEED: u32 = 0x09dc_8ee8;
-/// What a vendor's files state for images with greys.
-const ANTIALIAS_LEVEL: u32 = 4;
 
 params! {
     pub(crate) struct Ctb {
@@ -47,7 +46,7 @@ impl Ctb {
     }
 
     /// The print block and the slicer block, for a name at an address.
-    fn blocks(&self, Print { job, cycles, .. }: &Print, totals: &Totals, name_at: usize) -> Vec<u8> {
+    fn blocks(&self, job: &Job, cycles: &Cycles, totals: &Totals, name_at: usize) -> Vec<u8> {
         let [mut first, mut second] = [print::BYTES, slicer::BYTES].map(LittleBlock::zeros);
         put_blocks([&mut first, &mut second], cycles, job.schedule.bottom_layers, totals);
         let level = self.antialias_level.unwrap_or(if totals.has_greys { ANTIALIAS_LEVEL } else { 1 });
@@ -123,26 +122,31 @@ impl Format for Ctb {
         Ok(file.out.write_all(&record.0)?)
     }
 
-    fn finish(&self, job: &Print, File { mut out, mut head, table }: File, totals: &Totals) -> Result<()> {
-        let (plan, schedule) = (&job.job.plan, &job.job.schedule);
+    fn finish(
+        &self,
+        Print { job, cycles, room_mm, .. }: &Print,
+        File { mut out, mut head, table }: File,
+        totals: &Totals,
+    ) -> Result<()> {
+        let (plan, schedule) = (&job.plan, &job.schedule);
         let name_at = head.0.len() - self.name().len();
         let [print_at, slicer_at] = [name_at - slicer::BYTES - print::BYTES, name_at - slicer::BYTES];
-        head.put(print_at, &self.blocks(job, totals, name_at));
+        head.put(print_at, &self.blocks(job, cycles, totals, name_at));
         head.put_u32s(0, &[MAGIC, VERSION]);
-        head.put_f32(header::ROOM, &job.room_mm);
-        head.put_f32(header::JOB_HEIGHT, &[plan.z_mm[plan.layer_count()], thickest_mm(plan)]);
+        head.put_f32(header::ROOM, room_mm);
+        head.put_f32(header::JOB_HEIGHT, &[job.height_mm(), thickest_mm(plan)]);
         head.put_f32(header::EXPOSURE, &[schedule.exposure_s, schedule.bottom_exposure_s]);
-        head.put_f32(header::LIGHT_OFF, &[job.cycles.usual.light_off_s]);
+        head.put_f32(header::LIGHT_OFF, &[cycles.usual.light_off_s]);
         head.put_u32(header::BOTTOM_LAYERS, schedule.bottom_layers);
-        head.put_u32s(header::PIXELS, &job.job.screen.pixels);
+        head.put_u32s(header::PIXELS, &job.screen.pixels);
         head.put_u32s(header::TABLE, &[head.0.len() as u32, plan.layer_count() as u32]);
         head.put_u32(header::SECONDS, totals.time_s.round() as u32);
         head.put_u32(header::MIRRORED, (!self.printer.hand.mirror_image).into());
         head.put_u32s(header::PRINT_BLOCK, &[print_at as u32, print::BYTES as u32]);
         head.put_u32s(header::SLICER_BLOCK, &[slicer_at as u32, slicer::BYTES as u32]);
         head.put_u32(header::IMAGES_PER_LAYER, 1);
-        head.put_u16(header::PWM, self.dimming.pwm(&job.job, false));
-        head.put_u16(header::BOTTOM_PWM, self.dimming.pwm(&job.job, true));
+        head.put_u16(header::PWM, self.dimming.pwm(&job, false));
+        head.put_u16(header::BOTTOM_PWM, self.dimming.pwm(&job, true));
         head.put_u32(header::SEED, SEED);
         out.rewind()?;
         Ok(out.write_all(&[head.0, table].concat())?)

@@ -8,6 +8,11 @@ use layerc_runs::RunWriter;
 
 use crate::index::{MOST_RUNS, unsupported};
 
+/// Where a file states its kind of colour, and two such kinds.
+const COLOUR: usize = 25;
+const RGB: u8 = 2;
+const RGBA: u8 = 6;
+
 /// A row's bytes, as where each run ends and what it holds.
 type Row = Vec<(u32, u8)>;
 
@@ -19,9 +24,26 @@ pub(crate) fn size(file: &[u8]) -> Result<[u32; 2]> {
 
 /// The mask of an image that must have the screen's columns and rows.
 pub(crate) fn read(file: &[u8], pixels: [u32; 2]) -> Result<Mask> {
+    read_as(file, pixels, false)
+}
+
+/// The same, or that of a colour image a third as wide, whose red, green and blue are three pixels.
+pub(crate) fn read_packed(file: &[u8], pixels: [u32; 2]) -> Result<Mask> {
+    read_as(file, pixels, 3 * u64::from(size(file)?[0]) == u64::from(pixels[0]) && matches!(file[COLOUR], RGB | RGBA))
+}
+
+/// Makes such an image of a grey one that `layerc_runs::png` wrote. Its filters look only upwards, so the rows' bytes stay.
+pub(crate) fn pack_in_threes(file: &mut [u8], columns: u32) {
+    file[16..20].copy_from_slice(&(columns / 3).to_be_bytes());
+    file[COLOUR] = RGB;
+    let checksum = crc32fast::hash(&file[12..29]);
+    file[29..33].copy_from_slice(&checksum.to_be_bytes());
+}
+
+fn read_as(file: &[u8], pixels: [u32; 2], in_threes: bool) -> Result<Mask> {
     let ([columns, rows], found) = (pixels, size(file)?);
     let stream = image_data(file)?;
-    if found != pixels {
+    if found != [if in_threes { columns / 3 } else { columns }, rows] {
         return Err(unsupported(format!(
             "it has {} × {} pixels, but the screen {columns} × {rows}",
             found[0], found[1]
@@ -30,7 +52,8 @@ pub(crate) fn read(file: &[u8], pixels: [u32; 2]) -> Result<Mask> {
     let packed = match file[24..29] {
         [8, 0, 0, 0, 0] => false,
         [1, 0, 0, 0, 0] => true,
-        _ => return read_any(file, pixels),
+        [8, RGB, 0, 0, 0] if in_threes => false,
+        _ => return read_any(file, pixels, in_threes),
     };
     let width = if packed { columns.div_ceil(8) } else { columns };
     let bytes = inflate(&stream, (width + 1) * rows)?.runs;
@@ -49,7 +72,9 @@ pub(crate) fn read(file: &[u8], pixels: [u32; 2]) -> Result<Mask> {
         }
         row.push((width, bytes[next].1));
         ensure!(filter <= 4, "row {line} has the unknown filter {filter}");
-        if filter > 0 {
+        if in_threes && !matches!(filter, 0 | 2) {
+            return read_any(file, pixels, in_threes);
+        } else if filter > 0 {
             unfilter(filter, &row, &above, &mut spare);
             std::mem::swap(&mut row, &mut spare);
         }
@@ -124,8 +149,8 @@ fn unpack(row: &Row, origin: u32, columns: u32, mask: &mut RunWriter) {
     }
 }
 
-/// Reads any other kind of image through its pixels. Of colours, the brightest counts.
-fn read_any(file: &[u8], [columns, rows]: [u32; 2]) -> Result<Mask> {
+/// Reads any other kind of image through its pixels. Of colours, the brightest counts, unless each is a pixel.
+fn read_any(file: &[u8], [columns, rows]: [u32; 2], in_threes: bool) -> Result<Mask> {
     let mut decoder = png::Decoder::new(std::io::Cursor::new(file));
     decoder.set_transformations(png::Transformations::normalize_to_color8());
     let mut reader = decoder.read_info()?;
@@ -136,10 +161,16 @@ fn read_any(file: &[u8], [columns, rows]: [u32; 2]) -> Result<Mask> {
     let (mut mask, mut end, mut runs) = (RunWriter::default(), 0, 0);
     while let Some(row) = reader.next_row()? {
         let mut before = 0;
-        for pixel in row.data().chunks_exact(channels) {
-            let grey = if channels < 3 { pixel[0] } else { pixel[0].max(pixel[1]).max(pixel[2]) };
+        let mut put = |grey: u8| {
             (end, runs) = (end + 1, runs + usize::from(grey != std::mem::replace(&mut before, grey)));
             mask.fill_to(end, grey);
+        };
+        for pixel in row.data().chunks_exact(channels) {
+            match *pixel {
+                [red, green, blue, ..] if in_threes => [red, green, blue].into_iter().for_each(&mut put),
+                [red, green, blue, ..] => put(red.max(green).max(blue)),
+                _ => put(pixel[0]),
+            }
         }
         ensure!(runs <= MOST_RUNS, "it is noise, with more runs than a mask can have");
     }
@@ -181,6 +212,13 @@ mod tests {
             }
             let blue: Vec<u8> = pixels.iter().flat_map(|grey| [0, 0, *grey]).collect();
             prop_assert_eq!(&to_pixels(&read(&encode(&blue, size, ColorType::Rgb, Filter::Sub), size).unwrap()), &pixels);
+            let (thrice, wide) = (pixels.repeat(3), [3 * size[0], size[1]]);
+            let mut own = layerc_runs::png(&from_pixels(&thrice), wide, Depth::Eight);
+            pack_in_threes(&mut own, wide[0]);
+            prop_assert_eq!(&to_pixels(&read_any(&own, wide, true).unwrap()), &thrice);
+            for file in [own, encode(&thrice, size, ColorType::Rgb, Filter::Paeth)] {
+                prop_assert_eq!(&to_pixels(&read_packed(&file, wide).unwrap()), &thrice);
+            }
             let bits: Vec<u8> = pixels.iter().map(|grey| if *grey < 128 { 0 } else { 255 }).collect();
             prop_assert_eq!(to_pixels(&read(&layerc_runs::png(&from_pixels(&pixels), size, Depth::One), size).unwrap()), bits);
         }

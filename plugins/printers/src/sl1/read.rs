@@ -4,31 +4,18 @@ use std::collections::BTreeMap;
 use std::io::{Read, Seek};
 use std::sync::{Mutex, PoisonError};
 
-use layerc_plugin_api::{Error, Result, Screen, bail, ensure};
+use layerc_plugin_api::{Result, Screen, bail, ensure};
 use layerc_text::short;
 use layerc_verdict::Finding;
 use zip::ZipArchive;
-use zip::result::ZipError;
 
 use super::firmware::{DEFAULT_THICKNESS_MM, FADE_LAYERS, Fade, THINNEST_MM, THUMBNAILS};
+use crate::archive::{self, entry};
 use crate::description::{Description, Group};
-use crate::index::{Index, MOST_LAYERS, read_bounded, unsupported, within};
+use crate::index::{Index, MOST_LAYERS, unsupported, within};
 
 /// The columns and rows of the SL1's and the SL1S's images, and the size of a pixel.
 const SCREENS: [([u32; 2], f64); 2] = [([1440, 2560], 0.04725), ([1620, 2560], 0.05)];
-
-fn zip_error(what: &str, error: ZipError) -> Error {
-    let text = format!("{what} cannot be read ({error})");
-    match error {
-        ZipError::UnsupportedArchive(_) | ZipError::CompressionMethodNotSupported(_) => unsupported(text),
-        _ => text.into(),
-    }
-}
-
-fn entry(archive: &mut ZipArchive<impl Read + Seek>, name: &str) -> Result<Vec<u8>> {
-    let entry = archive.by_name(name).map_err(|error| zip_error(name, error))?;
-    Ok(read_bounded(entry).map_err(|error| format!("{name} cannot be read: {error}"))?)
-}
 
 /// A file of settings: lines of `key = value`, or a JSON object.
 struct Settings {
@@ -165,8 +152,7 @@ fn describe(job: &Settings, slicer: Option<&Settings>, fade: &Fade) -> Descripti
 /// Checks an archive's settings, and finds its layers. One that does not describe its screen is for the machine's, or
 /// else for the Prusa printer that has its pixels.
 pub(crate) fn open(file: impl Read + Seek + Send + 'static, machine: &Screen) -> Result<Index> {
-    let mut archive =
-        ZipArchive::new(file).map_err(|error| zip_error("the zip archive's directory, at its end,", error))?;
+    let mut archive = archive::open(file)?;
     let job = match Settings::of(&mut archive, "config.json")? {
         Some(job) => job,
         None => Settings::of(&mut archive, "config.ini")?.ok_or_else(|| {

@@ -4,17 +4,15 @@ use layerc_lcd::{Picture, image_mm, thickest_mm};
 use layerc_plugin_api::{Call, Collect, OutputFile, Port, Result, Stage, choice, ensure, params};
 use layerc_runs::Depth;
 use layerc_text::{ascii_line, push_fixed, short};
-use zip::write::{PreparedZipFile, SimpleFileOptions};
-use zip::{CompressionMethod, ZipWriter};
+use zip::ZipWriter;
+use zip::write::PreparedZipFile;
 
 use super::firmware::{Fade, MOST_IMAGES, SLOW_HEIGHT_MM, SLOW_LAYERS_AFTER_FADE, THUMBNAILS, check_thickness, stem};
+use crate::archive::{prepared, prepared_png};
 use crate::job::{FullPower, Job, MASKS, PICTURE, Resin, SCHEDULE, Usage};
 use crate::mirror::Hand;
 use crate::preview;
 
-/// A blank PNG takes a byte for every 1032 pixels, and those bytes repeat. Where they are much of a file, it pays to
-/// compress it again.
-const SPARSE_PIXELS_PER_BYTE: usize = 320;
 const ONE_THICKNESS: &str = "a .sl1 or .sl1s file has one thickness for all layers; unset max_cusp_mm";
 
 choice! {
@@ -64,13 +62,6 @@ pub(crate) struct Progress {
     slow_layers: usize,
     /// The top of the last large layer.
     large_mm: Option<f64>,
-}
-
-/// A file of the archive. It holds no clock time, and no mark of the operating system.
-fn entry(name: &str, bytes: &[u8], deflated: bool) -> Result<PreparedZipFile> {
-    let options = SimpleFileOptions::DEFAULT.system(zip::System::Unix).compression_method(CompressionMethod::Stored);
-    let quickly = options.compression_method(CompressionMethod::Deflated).compression_level(Some(1));
-    Ok(PreparedZipFile::from_data(name, if deflated { quickly } else { options }, bytes)?)
 }
 
 /// The lines of an INI file, in the order of their keys.
@@ -212,8 +203,7 @@ impl Collect for Sl1 {
     fn layer(&self, call: &Call, layer: usize) -> Result<Self::Carry> {
         let (mask, area_mm2) = self.job.mask(call, layer)?;
         let png = layerc_runs::png(&mask, self.job.screen.pixels, Depth::Eight);
-        let mostly_blank = png.len() < mask.pixel_count() as usize / SPARSE_PIXELS_PER_BYTE;
-        Ok((entry(&format!("{}{layer:05}.png", self.stem), &png, mostly_blank)?, area_mm2))
+        Ok((prepared_png(&format!("{}{layer:05}.png", self.stem), &png, mask.pixel_count())?, area_mm2))
     }
 
     fn collect(&self, _: &Call, progress: &mut Progress, layer: usize, (png, area_mm2): Self::Carry) -> Result<()> {
@@ -235,11 +225,11 @@ impl Collect for Sl1 {
     }
 
     fn finish(&self, call: &Call, mut progress: Progress) -> Result<()> {
-        let config = entry("config.ini", &self.job_ini(&progress), false);
+        let config = prepared("config.ini", &self.job_ini(&progress), false);
         let thumbnails = call.threads().map([[400, 400], [800, 480]], |size @ [columns, rows]| {
-            entry(&format!("{THUMBNAILS}thumbnail{columns}x{rows}.png"), &preview::png(&self.picture, size)?, false)
+            prepared(&format!("{THUMBNAILS}thumbnail{columns}x{rows}.png"), &preview::png(&self.picture, size)?, false)
         });
-        for file in [config, entry("prusaslicer.ini", &self.slicer_ini(), false)].into_iter().chain(thumbnails) {
+        for file in [config, prepared("prusaslicer.ini", &self.slicer_ini(), false)].into_iter().chain(thumbnails) {
             progress.archive.add_prepared_file(file?)?;
         }
         progress.usage.report(call, &self.params.resin);
