@@ -192,24 +192,31 @@ fn gaps(readings: &[Reading]) -> Vec<&'static str> {
     gaps.into_iter().filter_map(|(is_open, text)| is_open.then_some(text)).collect()
 }
 
+/// A reading, and what the others of its group say without it.
+struct Suspect {
+    stray: Reading,
+    expected_mm: f64,
+    scatter_mm: f64,
+}
+
 /// Refuses the one reading of a group without which the others agree, if they put it far from where it is.
 fn refuse_stray(readings: &[Reading], group: Group) -> Result<()> {
     let without = |stray: &Reading| {
         let others: Vec<_> = readings.iter().filter(|other| other.line != stray.line).copied().collect();
         let is_checked = gaps(&others).is_empty() && of(&others, group).count() > unknowns(group);
         let resin = is_checked.then(|| Resin::fitted(&others))?;
-        Some((*stray, resin, deviation_mm(&resin, &others, group)))
+        let scatter_mm = deviation_mm(&resin, &others, group);
+        let is_far = resin.residual_mm(stray).abs() > STRAY_MM.max(STRAY_DEVIATIONS * scatter_mm);
+        is_far.then(|| Suspect { stray: *stray, expected_mm: resin.size_mm(stray), scatter_mm })
     };
-    let strays = of(readings, group).filter_map(without).filter(|(stray, resin, deviation_mm)| {
-        resin.residual_mm(stray).abs() > STRAY_MM.max(STRAY_DEVIATIONS * deviation_mm)
-    });
-    if let Some((stray, resin, _)) = strays.min_by(|(_, _, a), (_, _, b)| a.total_cmp(b)) {
+    let likeliest = of(readings, group).filter_map(without).min_by(|a, b| a.scatter_mm.total_cmp(&b.scatter_mm));
+    if let Some(Suspect { stray, expected_mm, .. }) = likeliest {
         bail!(
-            "line {}: the {} is given as {} mm, but the other readings make it {:.2} mm; measure it again, or leave it out",
+            "line {}: the {} is given as {} mm, but the other readings make it {expected_mm:.2} mm; measure it again, \
+             or leave it out",
             stray.line,
             stray.drawn.name(),
-            short(stray.measured_mm),
-            resin.size_mm(&stray)
+            short(stray.measured_mm)
         );
     }
     Ok(())

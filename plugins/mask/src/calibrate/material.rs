@@ -15,6 +15,9 @@ const MOST_READINGS: usize = 200;
 /// The gammas that a screen with greys may have, and the uncertainty beyond which a fitted one is of no use.
 const GAMMAS: [f64; 2] = [0.4, 4.0];
 const LOOSEST_GAMMA: f64 = 0.5;
+/// The known gamma stays unless the fitted one is so many standard deviations from it. At two, scatter alone replaces a
+/// right one in about one fit of twenty.
+const SURE_DEVIATIONS: f64 = 3.0;
 /// Undersides that are less certain than half a usual layer get a warning.
 const FAIR_UNDERSIDE_MM: f64 = 0.025;
 
@@ -36,7 +39,7 @@ fn gamma(found: &Fit, readings: &[Reading], known: f64, call: &Call) -> Option<f
     readings.iter().find(|reading| reading.group() == Group::GreyTabs)?;
     let (gamma, error) = (found.resin.gamma, found.error(|resin| resin.gamma));
     if error <= LOOSEST_GAMMA && (GAMMAS[0]..=GAMMAS[1]).contains(&gamma) {
-        return Some(if (gamma - known).abs() > 2.0 * error { gamma } else { known });
+        return Some(if (gamma - known).abs() > SURE_DEVIATIONS * error { gamma } else { known });
     }
     let text = format!(
         "the grey tabs do not fix screen_gamma, which comes to {gamma:.1} ± {error:.1}; measure tabs 7 and 8 again. If \
