@@ -15,6 +15,7 @@ mod presets;
 mod printers;
 mod projects;
 mod resin;
+mod settings;
 mod sla;
 mod snapshot;
 mod solve;

@@ -53,25 +53,37 @@ impl std::error::Error for Error {}
 
 /// No name is longer, and comparing takes time by the square of the length.
 const COMPARED_CHARS: usize = 100;
-/// The sum of two measures of likeness, each from 0 to 1, above which a name looks like a slip of the hand.
-const LIKELY_MEANT: f64 = 1.2;
+/// A slip of the hand changes at most one character in about so many.
+const CHARS_PER_SLIP: usize = 4;
+/// The words at a name's end that are no longer than this, such as `mm` and `cm2`, are its unit.
+const UNIT_CHARS: usize = 3;
 /// More names than this do not read well in one line.
 const MOST_LISTED: usize = 16;
 
-/// The way out of a wrong name: the nearest valid one, or all of them if none is near.
+/// The valid name that a wrong one is a slip of the hand for, with or without its unit.
+pub(crate) fn near<'a>(wrong: &str, valid: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    let wrong: String = wrong.to_lowercase().chars().take(COMPARED_CHARS).collect();
+    let slips = |name: &str| {
+        let mut bare = name;
+        while let Some((start, _)) = bare.rsplit_once('_').filter(|(_, word)| word.len() <= UNIT_CHARS) {
+            bare = start;
+        }
+        let [whole, bare] = [name, bare].map(|name| strsim::damerau_levenshtein(&wrong, &name.to_lowercase()));
+        whole.min(bare)
+    };
+    let nearest = valid.into_iter().min_by_key(|name| (slips(name), *name));
+    nearest.filter(|name| slips(name) <= (wrong.chars().count() + 1) / CHARS_PER_SLIP)
+}
+
+/// The way out of a wrong name: a valid one that is near, or else all of them if they are few.
 pub(crate) fn suggest<'a>(wrong: &str, valid: impl IntoIterator<Item = &'a str>) -> String {
     let mut valid: Vec<&str> = valid.into_iter().collect();
     valid.sort_unstable();
     valid.dedup();
-    let wrong: String = wrong.to_lowercase().chars().take(COMPARED_CHARS).collect();
-    let likeness = |name: &str| {
-        let name = name.to_lowercase();
-        strsim::jaro_winkler(&wrong, &name) + strsim::normalized_damerau_levenshtein(&wrong, &name)
-    };
-    match valid.iter().rev().max_by(|a, b| likeness(a).total_cmp(&likeness(b))) {
-        None => "there is none".into(),
-        Some(nearest) if likeness(nearest) > LIKELY_MEANT => format!("did you mean `{nearest}`?"),
-        Some(nearest) if valid.len() > MOST_LISTED => format!("the nearest is `{nearest}`"),
-        Some(_) => format!("choose from {}", valid.join(", ")),
+    match near(wrong, valid.iter().copied()) {
+        Some(meant) => format!("did you mean `{meant}`?"),
+        None if valid.is_empty() => "there is none".into(),
+        None if valid.len() > MOST_LISTED => format!("none of the {} is near it", valid.len()),
+        None => format!("choose from {}", valid.join(", ")),
     }
 }

@@ -42,6 +42,18 @@ pub(super) enum Command {
         #[command(flatten)]
         tuning: Tuning,
     },
+    /// List a machine's settings, with their values and where those came from
+    Settings {
+        /// A preset's name, or a .ron file
+        machine: PathBuf,
+        /// Explain only the settings that have this in their name or their help
+        word: Option<String>,
+        /// Print JSON
+        #[arg(long)]
+        json: bool,
+        #[command(flatten)]
+        tuning: Tuning,
+    },
     /// Draw a machine's pipeline
     Graph {
         /// A preset's name, or a .ron file

@@ -17,7 +17,7 @@ fn port_rows(stage: &StageInfo) -> Vec<[String; 4]> {
 }
 
 /// What a parameter takes: its kind, range and unit.
-fn takes(param: &ParamInfo) -> String {
+pub(super) fn takes(param: &ParamInfo) -> String {
     let noun = match param.kind {
         LAYERC_PARAM_BOOL => return "true or false".into(),
         LAYERC_PARAM_CHOICE => return param.choices.join(", "),

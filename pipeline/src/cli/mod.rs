@@ -4,6 +4,7 @@ mod args;
 mod authoring;
 mod describe;
 mod session;
+mod settings;
 mod shelf;
 mod terminal;
 
@@ -78,6 +79,10 @@ impl Session {
             Command::Completions { shell } => authoring::completions(shell),
             Command::Man { folder } => authoring::man_pages(&folder),
             Command::Check { machine, tuning } => self.check(tuning.apply(Job::new(machine))),
+            Command::Settings { machine, word, json, tuning } => {
+                let loaded = self.adopt(tuning.apply(Job::new(machine))).load()?;
+                done(settings::list(&loaded.pipeline, word.as_deref(), json))
+            }
             Command::Graph { machine, format, task } => {
                 let loaded = self.adopt(Job::new(machine)).load()?;
                 done(draw(&loaded.pipeline.of_task(task.as_deref())?, format))

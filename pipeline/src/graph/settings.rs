@@ -4,7 +4,7 @@ use layerc_plugin_api::Value;
 
 use super::params::convert;
 use crate::Result;
-use crate::error::suggest;
+use crate::error::{near, suggest};
 use crate::folder::files::is_inside;
 use crate::machine::library::Origin;
 use crate::machine::read_back::ReadBack;
@@ -43,6 +43,8 @@ pub(crate) struct Shown {
     pub given: bool,
     /// Whether that was the user's, and not a preset or a stock material.
     pub is_users: bool,
+    /// Where it was given.
+    pub source: Option<Node>,
 }
 
 impl Shown {
@@ -140,7 +142,10 @@ impl Settings<'_> {
             Some((place, _)) => {
                 format!("`{0}` only follows it, and takes it as `{0}.{name}` or in its `params`", place.id.text)
             }
-            None => suggest(name, used()),
+            None => match near(name, used()) {
+                Some(meant) => format!("did you mean `{meant}`?"),
+                None => "`layerc settings MACHINE WORD` searches the settings and their help".into(),
+            },
         };
         Err(at.error(format!("no stage of this machine has the setting `{name}`; {hint}")))
     }
@@ -193,7 +198,8 @@ impl Settings<'_> {
         for param in &stage.params {
             let given = self.given(place, param)?;
             let (is_given, is_users) = (given.is_some(), given.as_ref().is_some_and(|node| !node.is_stock()));
-            let ron = match given.or_else(|| default_node(stage, &param.name, param.default.as_deref()?).into()) {
+            let ron = match given.clone().or_else(|| default_node(stage, &param.name, param.default.as_deref()?).into())
+            {
                 Some(node) => convert(param, &node, self.registry, &mut values)?,
                 None if param.optional => "None".into(),
                 None => {
@@ -204,7 +210,7 @@ impl Settings<'_> {
                     return Err(place.id.at.error(format!("stage `{id}` needs a value for `{name}`: {help}{hint}")));
                 }
             };
-            shown.push(Shown { ron, given: is_given, is_users });
+            shown.push(Shown { ron, given: is_given, is_users, source: given });
         }
         Ok((values, shown))
     }

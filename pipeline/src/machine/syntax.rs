@@ -149,6 +149,14 @@ impl Node {
         &self.source.origin
     }
 
+    /// Its file and line, or its flag.
+    pub fn place(&self) -> String {
+        match self.origin() {
+            Origin::Argument(argument) => argument.clone(),
+            file => format!("{file}:{}", self.source.text[..self.span.start].matches('\n').count() + 1),
+        }
+    }
+
     /// An error that shows the node's line.
     pub fn error(&self, cause: impl std::fmt::Display) -> Error {
         if let Origin::Argument(argument) = self.origin() {
