@@ -17,6 +17,7 @@ mod projects;
 mod resin;
 mod settings;
 mod sla;
+mod sliced;
 mod snapshot;
 mod solve;
 pub mod support;

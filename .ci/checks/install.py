@@ -21,6 +21,7 @@ JOBS = {
 }
 TEMPLATES = {"rust": "--plugin-path target/release", "c": "--plugin-path .", "python": "--plugin-path ."}
 DOCS = ["machine-files.md", "plugins.md", "snapshots.md", *(f"tutorials/{name}.md" for name in ("machine", "stage", "snapshot"))]
+DOCS += ["sliced-files.md"]
 
 tally = Tally()
 

@@ -32,6 +32,11 @@ impl Error {
         Error::new(format!("cannot {doing} {}: {cause}", layerc_text::one_line(&path.to_string_lossy())))
     }
 
+    /// The same with a further line.
+    pub(crate) fn adding(self, line: &str) -> Error {
+        Error { text: format!("{}\n{line}", self.text), ..self }
+    }
+
     pub(crate) fn after(mut self, warnings: Vec<Warning>) -> Error {
         self.warnings.splice(0..0, warnings);
         self

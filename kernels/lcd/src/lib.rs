@@ -2,10 +2,12 @@
 //! It is internal to layerc, and has no stable API.
 
 mod cure;
+mod stated;
 
 pub use cure::{CURE, Cure, LAMP_MARGIN};
 use layerc_plugin_api::{Buffer, Call, Plan, Result, Screen, data, ensure};
 use layerc_text::short;
+pub use stated::Stated;
 
 data! {
     /// How long each layer's mask is shown.

@@ -124,6 +124,39 @@ pub(super) enum Command {
         #[arg(short, long, value_name = "FILE")]
         output: Option<PathBuf>,
     },
+    /// Describe and check a sliced job from any program, without its model
+    Info {
+        /// A file of machine code, or a job's folder
+        #[arg(value_name = "FILE|DIR")]
+        job: PathBuf,
+        /// The job's machine, for what the file does not say, such as the screen of a stack of images
+        #[arg(short, long)]
+        machine: Option<PathBuf>,
+        /// Print JSON
+        #[arg(long)]
+        json: bool,
+        #[command(flatten)]
+        tuning: Tuning,
+    },
+    /// Write the masks of a sliced job for another printer, or with other exposures
+    Convert {
+        /// An LCD printer's file, or a job's folder
+        #[arg(value_name = "FILE|DIR")]
+        job: PathBuf,
+        /// The printer to write for: a preset's name, or a .ron file
+        #[arg(short, long)]
+        machine: PathBuf,
+        /// The new job's folder [default: out/FILE-MACHINE]
+        #[arg(short, long, value_name = "DIR")]
+        output: Option<PathBuf>,
+        /// The job's own machine, for what the file does not say
+        #[arg(long, value_name = "MACHINE")]
+        from: Option<PathBuf>,
+        #[command(flatten)]
+        tuning: Tuning,
+    },
+    /// Upload a job to an LCD printer, over SDCP 3 or PrusaLink
+    Send(super::send::Sending),
     /// Compare a job with a stored summary of it
     Snapshot {
         #[command(flatten)]

@@ -3,6 +3,7 @@
 mod args;
 mod authoring;
 mod describe;
+mod send;
 mod session;
 mod settings;
 mod shelf;
@@ -11,7 +12,7 @@ mod terminal;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use args::{Cli, Command, ReadBack, switch};
+use args::{Cli, Command, ReadBack, Tuning, switch};
 use clap::Parser;
 use layerc_text::short;
 use session::{Session, Verdict, done, tell};
@@ -20,6 +21,7 @@ use terminal::print;
 use crate::folder::files::{replace_file, safe_name};
 use crate::folder::staging::Staging;
 use crate::graph::draw::draw;
+use crate::job::sliced::ANY_JOB;
 use crate::machine::library::Shelf;
 use crate::plugins::Registry;
 use crate::{Error, Job, Result};
@@ -63,12 +65,26 @@ impl Session {
                 self.answer(switch(read_back("verify", &job)?, "json", json), None, job.tuning.timings)
             }
             Command::View { job, output } => {
-                let task = read_back("view", &job)?;
+                let has_model = job.model.is_some() || Job::has_kept_model(&job.job, job.machine.as_deref())?;
+                let task = match has_model {
+                    true => read_back("view", &job)?,
+                    false => self.inspect("view", &job.job, job.machine.as_deref(), &job.tuning)?,
+                };
                 let file = output.map_or_else(|| crate::folder::page::usual_place(&job.job), Ok)?;
                 self.answer(task, Some(&file), job.tuning.timings)?;
                 print(file.display());
                 Ok(Verdict::Done)
             }
+            Command::Info { job, machine, json, tuning } => {
+                let job = self.inspect("info", &job, machine.as_deref(), &tuning)?;
+                self.answer(switch(job, "json", json), None, tuning.timings)
+            }
+            Command::Convert { job, machine, output, from, tuning } => {
+                let (job, warnings) = self.adopt(tuning.apply(Job::new(machine))).converting(&job, from.as_deref())?;
+                terminal::warn(&warnings);
+                self.write(job, output, tuning.timings)
+            }
+            Command::Send(sending) => self.send(sending),
             Command::Snapshot { build, file, update: true, .. } => {
                 self.update_snapshot(build.job(), &file, build.tuning.timings)
             }
@@ -99,6 +115,11 @@ impl Session {
                 })
             }
         }
+    }
+
+    /// The job for a task on a sliced file or folder that has no model.
+    fn inspect(&self, task: &'static str, path: &Path, machine: Option<&Path>, tuning: &Tuning) -> Result<Job> {
+        self.adopt(tuning.apply(Job::new(ANY_JOB))).inspecting(task, path, machine)
     }
 
     /// Runs a job into a folder.

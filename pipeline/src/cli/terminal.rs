@@ -47,17 +47,21 @@ pub(super) fn error(error: &crate::Error) {
     labelled("error", 31, &error.to_string());
 }
 
+pub(super) fn warning(code: &str, text: &str) {
+    labelled(&format!("warning[{}]", harmless(code)), 33, text);
+}
+
 pub(super) fn warn(warnings: &[Warning]) {
     let mut counts = std::collections::BTreeMap::<&str, usize>::new();
     for warning in warnings {
         let count = counts.entry(&warning.code).or_default();
         *count += 1;
         if *count <= SHOWN_OF_A_CODE {
-            labelled(&format!("warning[{}]", harmless(&warning.code)), 33, &warning.to_string());
+            self::warning(&warning.code, &warning.to_string());
         }
     }
     for (code, count) in counts.into_iter().filter(|(_, count)| *count > SHOWN_OF_A_CODE) {
-        labelled(&format!("warning[{}]", harmless(code)), 33, &format!("and {} more", count - SHOWN_OF_A_CODE));
+        warning(code, &format!("and {} more", count - SHOWN_OF_A_CODE));
     }
 }
 
@@ -66,7 +70,11 @@ pub(super) struct Bar(Option<ProgressBar>);
 
 impl Bar {
     pub fn new() -> Bar {
-        let style = ProgressStyle::with_template("{msg:16} {bar:40} {pos}/{len}").ok();
+        Bar::styled("{msg:16} {bar:40} {pos}/{len}")
+    }
+
+    fn styled(template: &str) -> Bar {
+        let style = ProgressStyle::with_template(template).ok();
         Bar(style.filter(|_| std::io::stderr().is_terminal()).map(|style| ProgressBar::new(0).with_style(style)))
     }
 
@@ -85,6 +93,27 @@ impl Bar {
 impl Drop for Bar {
     fn drop(&mut self) {
         self.0.iter().for_each(ProgressBar::finish_and_clear);
+    }
+}
+
+/// The progress of an upload: a bar on a terminal, and elsewhere a line for each quarter.
+pub(super) struct Transfer {
+    bar: Bar,
+    quarters: std::cell::Cell<u64>,
+}
+
+impl Transfer {
+    pub fn new() -> Transfer {
+        Transfer { bar: Bar::styled("sending {bar:40} {bytes}/{total_bytes}, {eta} left"), quarters: 0.into() }
+    }
+
+    pub fn show(&self, sent: u64, total: u64) {
+        if let Some(bar) = &self.bar.0 {
+            bar.set_length(total);
+            bar.set_position(sent);
+        } else if 4 * sent / total > self.quarters.replace(4 * sent / total) {
+            note(format!("sent {}% of {total} bytes", 100 * sent / total));
+        }
     }
 }
 

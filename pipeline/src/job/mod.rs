@@ -2,6 +2,7 @@
 
 mod read_back;
 pub(crate) mod report;
+pub(crate) mod sliced;
 
 use std::path::{Path, PathBuf};
 
@@ -163,7 +164,7 @@ impl Job {
             (machine.unwrap_or_else(|| self.read_machine()), registry)
         });
         let (machine, registry) = (machine?, registry?);
-        let only = self.task.filter(|task| ["verify", "view"].contains(task));
+        let only = self.task.filter(|task| ["verify", "view", "info"].contains(task));
         match Pipeline::build(&machine, &registry, &self.settings(only.is_some()), only) {
             Ok(mut pipeline) => {
                 if self.model_is_kept {
@@ -232,19 +233,26 @@ impl Job {
 
     /// Runs the job's task, and makes its files the job in a folder.
     pub(crate) fn write(&self, loaded: &Loaded, folder: &Path) -> Result<(Report, Finished)> {
+        self.check_spares_its_files(folder)?;
         let staging = Staging::new(folder)?;
         calibration::protect(folder, self.task)?;
         let dump =
             |pipeline: &mut Pipeline| self.dumps.iter().try_for_each(|name| add_dump(&loaded.registry, pipeline, name));
         let mut finished = self.run(loaded, &staging, dump)?;
         finished.notices.extend(staging.lock_warning.clone());
-        if self.task.is_none() {
+        if self.task == Some("convert") && staging.files().is_empty() {
+            return Err(Error::new(
+                "no backend of this machine reads the stages that its task `convert` stands in for; see `layerc graph --task convert`",
+            ));
+        }
+        let calibration = self.task.filter(|task| *task != "convert");
+        if calibration.is_none() {
             let flat = flatten(&loaded.pipeline);
             staging.write(KEPT_MACHINE, flat.text.as_bytes())?;
             flat.files.iter().try_for_each(|(path, bytes)| staging.write(&format!("source/{path}"), bytes))?;
         }
         let mut report = self.report(&finished, staging.files());
-        if let Some(task) = self.task {
+        if let Some(task) = calibration {
             report.add_task(task, calibration::digests(&staging));
         }
         staging.write(REPORT, report.to_json().as_bytes())?;

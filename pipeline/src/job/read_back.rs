@@ -17,6 +17,11 @@ fn shared_stem(names: &[PathBuf]) -> Option<String> {
     Some(first[..end].trim_end_matches(".sequence").into())
 }
 
+/// The folder of a job, given as that or as one of its files.
+pub(super) fn folder_of(path: &Path) -> &Path {
+    if path.is_dir() { path } else { path.parent().unwrap_or(Path::new("")) }
+}
+
 impl Job {
     /// A job for the task `verify` or `view`. Without a model or a machine, those kept in the folder are used.
     pub(crate) fn read_back(
@@ -25,8 +30,8 @@ impl Job {
         model: Option<&Path>,
         machine: Option<&Path>,
     ) -> Result<Job> {
-        let is_folder = path.metadata().map_err(|cause| Error::io("read", path, cause))?.is_dir();
-        let folder = if is_folder { path } else { path.parent().unwrap_or(Path::new("")) };
+        path.metadata().map_err(|cause| Error::io("read", path, cause))?;
+        let folder = folder_of(path);
         let kept = |name: &str, flag: &str| {
             let missing =
                 || Error::io(task, path, format!("there is no {name} with it; for a job from elsewhere, give {flag}"));
@@ -46,14 +51,28 @@ impl Job {
                 (switch.iter().fold(job, |job, switch| set(job, &switch.text, "true")), kept_settings)
             }
         };
-        let mut job = settings.iter().fold(job, |job, entry| set(job, &entry.name, entry.value.text()));
+        let job = settings.iter().fold(job, |job, entry| set(job, &entry.name, entry.value.text()));
+        job.reading(task, path, model.is_none())
+    }
 
+    /// Whether a model was kept with a job's folder or file.
+    pub(crate) fn has_kept_model(path: &Path, machine: Option<&Path>) -> Result<bool> {
+        let folder = folder_of(path);
+        let kept = Some(folder.join(KEPT_MACHINE)).filter(|machine| machine.is_file());
+        let Some(machine) = machine.or(kept.as_deref()) else { return Ok(false) };
+        Ok(Machine::load(machine)?.read_back.files.iter().any(|file| folder.join(&file.text).is_file()))
+    }
+
+    /// Makes this job a task that reads the machine code in a folder or a file.
+    pub(super) fn reading(self, task: &'static str, path: &Path, model_is_kept: bool) -> Result<Job> {
+        let is_folder = path.metadata().map_err(|cause| Error::io("read", path, cause))?.is_dir();
+        let (mut job, folder) = (self, folder_of(path));
         let listed = listed_files(&folder.join(REPORT));
         let names: Vec<PathBuf> = match (is_folder, listed) {
             (true, Some(listed)) => listed.into_iter().chain([REPORT.into()]).map(Into::into).collect(),
             (true, None) => files_under(folder),
             (false, _) => {
-                let source = files_under(&folder.join("source")).into_iter().filter(|_| model.is_none());
+                let source = files_under(&folder.join("source")).into_iter().filter(|_| model_is_kept);
                 path.file_name()
                     .map(Into::into)
                     .into_iter()
@@ -64,7 +83,7 @@ impl Job {
         let names = names.into_iter().filter(|name| !name.starts_with("dump"));
         let (code, others): (Vec<_>, Vec<_>) =
             names.partition(|name| name.components().count() == 1 && name != Path::new(REPORT));
-        job.model_is_kept = model.is_none();
+        job.model_is_kept = model_is_kept;
         job.name = shared_stem(&code);
         job.files = code.into_iter().chain(others).map(|name| folder.join(name)).collect();
         job.task = Some(task);

@@ -15,7 +15,7 @@ use crate::{Error, Result};
 /// The version of machine and material files.
 pub(crate) const FORMAT: u32 = 1;
 /// The pipelines that a machine can have besides that of `compile`.
-pub(crate) const TASKS: [&str; 5] = ["advise", "calibrate", "fit", "verify", "view"];
+pub(crate) const TASKS: [&str; 8] = ["advise", "calibrate", "fit", "verify", "view", "info", "keep", "convert"];
 pub(crate) const MAX_STAGES: usize = 256;
 const MAX_FILES: usize = 64;
 pub(crate) const MAX_FILE_MB: u64 = 1;

@@ -31,6 +31,7 @@ stock!(
     layerc_lom::layerc_lom_entry,
     layerc_gcode::layerc_gcode_entry,
     layerc_verify::layerc_verify_entry,
+    layerc_inspect::layerc_inspect_entry,
     layerc_view::layerc_view_entry,
     layerc_tools::layerc_tools_entry,
 );

@@ -138,8 +138,10 @@ impl Job {
         self.plan.uniform_thickness_mm().is_none() || !self.schedule.is_regular()
     }
 
+    /// A converted file's header may count a layer that has the ordinary time, and that one is no bottom layer.
     pub(crate) fn is_bottom(&self, layer: usize) -> bool {
-        layer < self.schedule.bottom_layers as usize
+        let Schedule { exposures_s, exposure_s, bottom_exposure_s, bottom_layers, .. } = &self.schedule;
+        layer < *bottom_layers as usize && (exposures_s[layer] != *exposure_s || exposure_s == bottom_exposure_s)
     }
 }
 

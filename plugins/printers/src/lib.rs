@@ -48,6 +48,7 @@ layerc_plugin_api::plugin!(layerc_printers_entry:
     collect sl1::write::Sl1,
     collect png_stack::PngStack,
     per_layer read::ReadMasks,
+    per_layer read::open::OpenMasks,
 );
 
 #[cfg(test)]

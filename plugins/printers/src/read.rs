@@ -1,5 +1,7 @@
 //! The stage `read-masks`, which reads jobs back whichever slicer wrote them.
 
+pub(crate) mod open;
+
 use std::fs::File;
 use std::io::BufReader;
 use std::path::Path;

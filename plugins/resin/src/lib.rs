@@ -32,6 +32,8 @@ layerc_plugin_api::plugin!(layerc_resin_entry:
     collect checks::CheckMasks,
     collect checks::CheckSections,
     collect checks::CheckWidths,
+    collect checks::Listed<checks::CheckMasks>,
+    collect checks::Listed<checks::CheckSections>,
 );
 
 /// Gives an output the layers of the input `plan`, in a stage that reads no stream.

@@ -149,7 +149,10 @@ impl Collect for View {
         let screen = call.connected("masks").then(|| layerc_lcd::screen_of(call, "masks")).transpose()?;
         let lattice: Option<Lattice> =
             (call.connected("built") && call.connected("wanted")).then(|| call.header("built")).transpose()?;
-        let plan = ["built", "moves"].into_iter().find_map(|port| call.header::<Plan>(port).ok());
+        let verdict = verdict_json(&call.input("verdict")?)?;
+        // A film's masks are frames and not layers, but a job without a model has only its masks to give heights.
+        let mut ports = ["built", "moves"].into_iter().chain(verdict.get("summary").map(|_| "masks"));
+        let plan = ports.find_map(|port| call.header::<Plan>(port).ok());
         let shown_s = call.header::<Exposures>("masks").ok().map(|exposures| exposures.shown_s);
         let text = |ending| {
             Ok::<_, layerc_plugin_api::Error>(
@@ -167,7 +170,7 @@ impl Collect for View {
             "maskGrid": screen.as_ref().map(|screen| grid_json(&Lattice::of_screen(screen, 1), -f64::from(screen.pixels[0]) / 2.0 * screen.pixel_mm[0], screen.pixel_mm[0])),
             "solidGrid": lattice.as_ref().map(|lattice| grid_json(lattice, 0.0, lattice.row_mm / encode::STEPS_PER_ROW)),
             "paths": call.connected("moves").then(|| json!({ "step": encode::PATH_STEP_MM, "speedSteps": encode::SPEED_STEPS })),
-            "verdict": verdict_json(&call.input("verdict")?)?,
+            "verdict": verdict,
             "supports": supports.map(|surface| {
                 let samples = surface.between(f64::MIN, f64::MAX);
                 cloud_json(samples, surface.spacing_mm, samples.iter().map(|_| 0))

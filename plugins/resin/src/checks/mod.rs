@@ -1,6 +1,7 @@
 //! Warns of what would spoil a build: islands, trapped resin, suction cups and features too thin to form.
 
 mod islands;
+mod listed;
 mod pockets;
 #[cfg(test)]
 mod tests;
@@ -11,6 +12,7 @@ use layerc_planar::Point;
 use layerc_plugin_api::{Call, Collect, Mask, Message, Paths, Plan, Port, Result, Screen, Section, Stage, params};
 
 use islands::Islands;
+pub use listed::Listed;
 use pockets::{Pocket, Pockets};
 pub use widths::CheckWidths;
 

@@ -1,6 +1,8 @@
 // Unpacks what encode.rs packed. The files of this folder are joined into one module, this one first.
 
 const job = JSON.parse(document.getElementById("job").textContent);
+/** Whether there is a model. Without one, the verdict is only a summary of the job. */
+const compared = !job.verdict.summary;
 const layerLines = document.getElementById("layers").textContent.split("\n");
 
 /** Reads zigzag varints. */

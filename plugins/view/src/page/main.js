@@ -2,10 +2,10 @@
 
 byId("name").textContent = phrase(job.report?.models ?? "") || job.name;
 document.title = `${byId("name").textContent} · layerc`;
-byId("machine").textContent = job.machine;
+byId("machine").textContent = compared ? job.machine : (job.verdict.printer ?? "");
 byId("unit").textContent = job.heights ? "Layer" : "Frame";
-byId("verdict").textContent = job.verdict.passed ? "Simulated: passes" : "Simulated: fails";
-byId("verdict").className = job.verdict.passed ? "" : "fault";
+byId("verdict").textContent = !compared ? "Not compared with a model" : job.verdict.passed ? "Simulated: passes" : "Simulated: fails";
+byId("verdict").className = !compared ? "plain" : job.verdict.passed ? "" : "fault";
 byId("slider").max = byId("number").max = job.count - 1;
 
 const [surface, supports, marks] = await Promise.all([loadCloud(job.verdict.surface), loadCloud(job.supports), loadMarks(job.verdict.marks)]);
@@ -30,7 +30,8 @@ function jump({ layer, place_mm: place }, mode) {
   goTo(layer ?? holding ?? plate.layer, place);
 }
 
-showFigures(jump);
+if (compared) showFigures(jump);
+else showSummary();
 showPipeline();
 const findings = showFindings(jump);
 let nextFinding = 0;
@@ -64,5 +65,5 @@ addEventListener("keydown", (event) => {
 plate.show(plate.modes[0]);
 scene.show(job.heights ? "Part" : "Deviation");
 goTo(job.count / 2);
-if (!job.verdict.passed) keys.n();
+if (compared && !job.verdict.passed) keys.n();
 document.body.dataset.ready = "true";

@@ -39,6 +39,11 @@ function showFigures(jump) {
   byId("figures").append(...terms(rows.filter(([, value]) => value !== undefined)));
 }
 
+function showSummary() {
+  byId("figures").previousElementSibling.textContent = "Job";
+  byId("figures").append(...terms(job.verdict.summary));
+}
+
 /** Lists the verdict's findings and the compiler's warnings, and returns the buttons that lead to a place. */
 function showFindings(jump) {
   const warnings = Array.isArray(job.report?.warnings) ? job.report.warnings.filter(Boolean) : [];

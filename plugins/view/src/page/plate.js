@@ -8,7 +8,7 @@ class Plate extends Pane {
       ...(job.paths ? ["Feature", "Speed"] : []),
       ...(job.maskGrid ? [job.heights ? "Mask" : "Frame"] : []),
       ...(job.solidGrid ? ["Simulated"] : []),
-      "Deviation",
+      ...(compared ? ["Deviation"] : []),
     ];
     super("plate", modes);
     Object.assign(this, { surface, marks, bounds, place: null, loaded: {} });

@@ -5,7 +5,7 @@ const [PART, SUPPORT, LAYER, INSIDE] = [[150, 190, 235], [215, 160, 95], [70, 25
 
 class Scene extends Pane {
   constructor(surface, supports, bounds) {
-    super("scene", ["Part", "Deviation"]);
+    super("scene", compared ? ["Part", "Deviation"] : ["Part"]);
     Object.assign(this, { surface, supports, bounds, place: null });
     [this.withSupports, this.cut] = ["show-supports", "cut"].map((id) => document.getElementById(id));
     this.withSupports.onchange = this.cut.onchange = () => this.update();
