@@ -4,10 +4,15 @@ use std::io::Read;
 
 use layerc_plugin_api::{Feature, Result, bail, ensure};
 
-use crate::{Controller, Step};
+use crate::firmware::END_MARK;
+use crate::playback::Player;
+use crate::{Controller, Firmware, Step};
 
 /// The longest line that is read, with its comment.
 const LONGEST_LINE: usize = 1 << 16;
+
+/// What [`Cursor::line`] is while the second line is read, in which layerc names the controller.
+const HEAD_LINE: usize = 3;
 
 /// A place between two lines, with all that is in force there.
 #[derive(Clone, Copy, Debug)]
@@ -31,8 +36,8 @@ pub(crate) enum Event {
 }
 
 impl Cursor {
-    pub fn at(offset: u64) -> Cursor {
-        Cursor { offset, line: 1, controller: Controller::default(), feature: Feature::Hatch }
+    pub fn at(offset: u64, controller: Controller) -> Cursor {
+        Cursor { offset, line: 1, controller, feature: Feature::Hatch }
     }
 
     fn comment(&mut self, text: &[u8]) -> Result<Event> {
@@ -40,6 +45,15 @@ impl Cursor {
         let mut words = text.split_ascii_whitespace();
         match (words.next(), words.next(), words.next().and_then(|word| word.strip_prefix("z="))) {
             (Some("layerc"), Some("job"), _) => return Ok(Event::Title),
+            (Some("Needs"), Some(name), _) if self.line == HEAD_LINE => {
+                if let Some(named) = Firmware::named(name).filter(|named| *named != self.controller.firmware) {
+                    let [named, own] = [named, self.controller.firmware].map(Firmware::name);
+                    bail!("the file is for {named}, and this machine has {own}; see gcode_dialect");
+                }
+            }
+            (Some("end"), ..) if text.trim() == END_MARK && self.controller.firmware == Firmware::Marlin => {
+                self.controller.ended = true;
+            }
             (Some("feature"), Some(name), _) => self.feature = Feature::from_name(name).unwrap_or(Feature::Hatch),
             (Some("layer"), Some(number), Some(top)) => {
                 let mark = number.parse().ok().zip(top.parse().ok().filter(|top_mm: &f64| top_mm.abs() <= 1e5));
@@ -52,10 +66,10 @@ impl Cursor {
     }
 
     #[inline]
-    fn take(&mut self, line: &[u8]) -> Result<Event> {
+    fn take(&mut self, line: &[u8], player: &Player) -> Result<Event> {
         match line.trim_ascii_start() {
             [b';', text @ ..] => self.comment(text),
-            code => Ok(Event::Step(self.controller.run(code)?)),
+            code => Ok(Event::Step(player.run(&mut self.controller, code)?)),
         }
     }
 
@@ -63,6 +77,7 @@ impl Cursor {
     pub fn follow(
         &mut self,
         mut text: impl Read,
+        player: &Player,
         mut each: impl FnMut(&Cursor, &Cursor, Event) -> Result<()>,
     ) -> Result<()> {
         let mut buffer = Vec::new();
@@ -72,7 +87,7 @@ impl Cursor {
             while let Some((line, used)) = first_line(rest, ended) {
                 let before = *self;
                 (self.offset, self.line, rest) = (self.offset + used as u64, self.line + 1, &rest[used..]);
-                let done = self.take(line).and_then(|event| each(&before, self, event));
+                let done = self.take(line, player).and_then(|event| each(&before, self, event));
                 done.map_err(|error| format!("line {}: {error}", before.line))?;
             }
             if ended {

@@ -1,73 +1,43 @@
 //! Encodes one layer's moves.
 
+use std::borrow::Cow;
+
 use layerc_planar::Point;
-use layerc_plugin_api::{Moves, Result, bail, choice, ensure, params};
+use layerc_plugin_api::{Feature, Moves, Result, choice, ensure, params};
 use layerc_text::{push_fixed, short};
 
 use crate::digits::{Line, ROOM};
-use crate::{Motion, Tally};
+use crate::laser::Switches;
+use crate::{Firmware, Frame, Laser, Motion, Tally};
 
 /// From this speed on, a feed in whole mm/min is within 0.02% of it.
 const WHOLE_FEED_MM_S: f64 = 50.0;
-/// Half of a coordinate's last digit: a point that far beyond the edge is written on it.
-const ROUNDING_MM: f64 = 5e-4;
 
 choice! {
-    /// Where a machine's X and Y are 0.
-    pub enum Origin {
-        /// At the plate's centre.
-        Centre,
-        /// At the front left corner of the space that it reaches.
-        Corner,
-    }
-}
-
-params! {
-    /// What the numbers of a machine's G-code stand for. Writers and readers share it.
-    pub struct Frame {
-        /// The laser's full power.
-        laser_power_w: f64 = 1, 1e-6..=1e5;
-        /// The `S` value of full power: GRBL's setting `$30`.
-        power_scale: f64 = 1000, 1.0..=1e6;
-        /// The space that the machine reaches, centred on the plate. No move may leave it along x or y.
-        build_volume_mm: Option<[f64; 3]>, 0.001..=1e5;
-        /// Where X and Y are 0: at the plate's centre, or at the front left corner of `build_volume_mm`.
-        gcode_origin: Origin = Centre;
-        /// The machine's coordinates of the plate's centre, if its origin lies elsewhere.
-        plate_centre_mm: Option<[f64; 2]>, -1e5..=1e5;
-    }
-}
-
-impl Frame {
-    /// The machine's coordinates of the plate's centre.
-    pub(crate) fn centre_mm(&self) -> Result<Point> {
-        match (self.plate_centre_mm, self.gcode_origin, self.build_volume_mm) {
-            (Some(centre_mm), ..) => Ok(centre_mm),
-            (None, Origin::Centre, _) => Ok([0.0; 2]),
-            (None, Origin::Corner, Some([width, depth, _])) => Ok([width / 2.0, depth / 2.0]),
-            (None, Origin::Corner, None) => bail!("gcode_origin is Corner, which needs build_volume_mm"),
-        }
-    }
-
-    /// A machine with its origin at the plate's centre, and full power at `S1000`.
-    pub fn centred(laser_power_w: f64, build_volume_mm: Option<[f64; 3]>) -> Frame {
-        Frame {
-            laser_power_w,
-            power_scale: 1000.0,
-            build_volume_mm,
-            gcode_origin: Origin::Centre,
-            plate_centre_mm: None,
-        }
+    /// When air blows on the work.
+    pub enum Air {
+        /// As `start_gcode` and `end_gcode` say.
+        Templates,
+        /// Never.
+        Off,
+        /// During cuts, and not during engraving, which it would blow soot over.
+        Cuts,
+        /// Whenever the beam works.
+        Always,
     }
 }
 
 params! {
     /// How to write moves for one machine.
     pub struct Dialect {
+        ..laser: Laser;
         ..frame: Frame;
         ..motion: Motion;
-        /// Turns the laser on with `M4`, which scales its power while the axes accelerate, instead of `M3`.
+        /// GRBL: turns the laser on with `M4`, which scales its power while the axes accelerate, instead of `M3`.
         dynamic_power: bool = false;
+        /// When air blows on the work. With `Templates`, that is left to `start_gcode` and `end_gcode`; with any other
+        /// choice, their lines that switch the air are left out.
+        air_assist: Air = Templates;
     }
 }
 
@@ -81,7 +51,8 @@ pub struct Encoded {
 }
 
 /// The text so far, and its modal words, so that only changes are written.
-struct Pen {
+struct Pen<'a> {
+    switches: &'a Switches,
     /// It is longer than what is written, so that a line can be written in place.
     text: Vec<u8>,
     length: usize,
@@ -89,14 +60,20 @@ struct Pen {
     word: Vec<u8>,
     at_um: [i32; 2],
     speed_mm_s: f64,
-    /// The power of the last move with the beam on, and the end of a line that states it.
+    /// The feed that each `G0` states, or 0. Marlin travels at the feed of the last move.
+    travel_feed: u32,
+    /// The power of the last move with the beam on, and the text that turns the beam on at it: the end of a line if the
+    /// power stands on the moves, and otherwise whole lines.
     power_w: f64,
-    power_word: Vec<u8>,
-    /// Whether `S0` is in force.
+    power_text: Vec<u8>,
+    /// Whether the beam is off, and whether the air is on.
     dark: bool,
+    blows: bool,
+    /// The pauses of the switches so far.
+    switch_s: f64,
 }
 
-impl Pen {
+impl Pen<'_> {
     /// Lets `write` append to the text.
     #[inline(always)]
     fn line(&mut self, write: impl FnOnce(&mut Line)) {
@@ -130,13 +107,50 @@ impl Pen {
         self.word = word;
     }
 
-    /// Adds the power to the last line.
+    /// Takes a new power, and changes to it if a switch does that and the beam is on.
+    fn set_power(&mut self, power_w: f64) -> Result<()> {
+        let level = self.switches.level(power_w)?;
+        self.power_w = power_w;
+        if self.switches.inline {
+            self.power_text.splice(.., b" S".iter().chain(level.as_bytes()).chain(b"\n").copied());
+            self.dark = true;
+        } else {
+            let [on, change] = self.switches.lighting(&level);
+            self.power_text = on.into_bytes();
+            if !self.dark {
+                self.append(change.as_bytes());
+            }
+        }
+        Ok(())
+    }
+
+    /// Turns the beam on: before a move, or on its line, just written.
     #[inline(always)]
     fn light(&mut self) {
-        self.length -= 1;
-        let word = std::mem::take(&mut self.power_word);
-        self.append(&word);
-        (self.power_word, self.dark) = (word, false);
+        self.length -= usize::from(self.switches.inline);
+        let text = std::mem::take(&mut self.power_text);
+        self.append(&text);
+        (self.power_text, self.dark) = (text, false);
+        self.switch_s += self.switches.on.time_s;
+    }
+
+    /// Turns the beam off by some lines, if it is on.
+    fn darken(&mut self, text: &str) {
+        if !std::mem::replace(&mut self.dark, true) {
+            self.append(text.as_bytes());
+            self.switch_s += self.switches.off.time_s;
+        }
+    }
+
+    /// Switches the air. That stops the axes, so the beam goes off first.
+    fn blow(&mut self, blows: bool) {
+        if std::mem::replace(&mut self.blows, blows) != blows {
+            let switches = self.switches;
+            let air = if blows { &switches.air_on } else { &switches.air_off };
+            self.darken(if switches.inline { "S0\n" } else { &switches.rest });
+            self.append(air.text.as_bytes());
+            self.switch_s += air.time_s;
+        }
     }
 
     /// Goes to a point with the beam off. Only in laser mode does GRBL darken a `G0` by itself, so it states `S0`.
@@ -144,11 +158,36 @@ impl Pen {
     /// `M5` would do too, but would make a controller in laser mode empty its planner at every jump.
     #[inline(always)]
     fn travel(&mut self, to_um: [i32; 2]) {
-        self.go(b"G0", to_um, 0);
+        if !self.switches.inline {
+            self.darken(&self.switches.off.text);
+        }
+        self.go(b"G0", to_um, self.travel_feed);
         if !std::mem::replace(&mut self.dark, true) {
             self.length -= 1;
             self.line(|line| line.text(b" S0\n"));
         }
+    }
+
+    /// Goes to a point with the beam on.
+    #[inline(always)]
+    fn scan(&mut self, to_um: [i32; 2], speed_mm_s: f64, power_w: f64) -> Result<()> {
+        let changes = std::mem::replace(&mut self.speed_mm_s, speed_mm_s) != speed_mm_s;
+        ensure!((1e-4..=1e7).contains(&speed_mm_s), "no machine moves at {} mm/s", short(speed_mm_s));
+        if self.power_w != power_w {
+            self.set_power(power_w)?;
+        }
+        if self.dark && !self.switches.inline {
+            self.light();
+        }
+        let is_whole = speed_mm_s >= WHOLE_FEED_MM_S;
+        self.go(b"G1", to_um, if changes && is_whole { (speed_mm_s * 60.0 + 0.5) as u32 } else { 0 });
+        if changes && !is_whole {
+            self.slow_feed(speed_mm_s * 60.0);
+        }
+        if self.dark {
+            self.light();
+        }
+        Ok(())
     }
 
     /// Writes a line that goes to a point, with a whole feed unless that is 0.
@@ -177,56 +216,71 @@ impl Pen {
     }
 }
 
+/// Moves at the powers that a controller can set, each as much slower as keeps its energy.
+fn attainable<'a>(moves: &'a Moves, switches: &Switches) -> Result<Cow<'a, Moves>> {
+    if switches.firmware != Firmware::Marlin {
+        return Ok(Cow::Borrowed(moves));
+    }
+    let (mut speeds_mm_s, mut powers_w) = (moves.speeds_mm_s.to_vec(), moves.powers_w.to_vec());
+    for (speed_mm_s, power_w) in speeds_mm_s.iter_mut().zip(&mut powers_w).filter(|(_, power_w)| **power_w > 0.0) {
+        let given_w = switches.attainable_w(*power_w);
+        ensure!(
+            given_w > 0.0,
+            "a move needs {} W, which is less than S1 gives on Marlin; raise min_laser_power_w",
+            short(*power_w)
+        );
+        (*speed_mm_s, *power_w) = (*speed_mm_s * given_w / *power_w, given_w);
+    }
+    let mut moves = moves.clone();
+    (moves.speeds_mm_s, moves.powers_w) = (speeds_mm_s.into(), powers_w.into());
+    Ok(Cow::Owned(moves))
+}
+
 impl Dialect {
-    /// Refuses moves that the machine cannot make.
-    fn check(&self, moves: &Moves) -> Result<()> {
-        let [width, depth, _] = self.frame.build_volume_mm.unwrap_or([2e6; 3]);
-        let inside = |[x, y]: &&Point| (x.abs() <= width / 2.0 + ROUNDING_MM) & (y.abs() <= depth / 2.0 + ROUNDING_MM);
-        if !moves.points.iter().fold(true, |all, point| all & inside(&point))
-            && let Some(&[x, y]) = moves.points.iter().find(|point| !inside(point))
-        {
-            let [x, y, width, depth] = [x, y, width, depth].map(short);
-            bail!(
-                "a move to ({x}, {y}) mm from the centre leaves the machine's {width} × {depth} mm; \
-                 make the part smaller with --scale"
-            );
+    /// A laser on GRBL that travels at one speed.
+    pub fn stock(laser_power_w: f64, frame: Frame, travel_speed_mm_s: f64) -> Dialect {
+        Dialect {
+            laser: Laser::stock(laser_power_w),
+            frame,
+            motion: Motion { travel_speed_mm_s, settle_ms: 0.0, acceleration_mm_s2: None },
+            dynamic_power: false,
+            air_assist: Air::Templates,
         }
-        Ok(())
     }
 
     /// Encodes a layer, to a micrometre. Every path states its feed rate, and all travel is dark.
     pub fn encode(&self, moves: &Moves) -> Result<Encoded> {
-        self.check(moves)?;
+        self.frame.check(&moves.points)?;
+        let (switches, axes) = (Switches::new(&self.laser)?, self.frame.axes()?);
+        let moves = attainable(moves, &switches)?;
         let (points, speeds, powers): (&[Point], &[f64], &[f64]) = (&moves.points, &moves.speeds_mm_s, &moves.powers_w);
-        let (Frame { laser_power_w, power_scale, .. }, plate_centre_mm) = (self.frame.clone(), self.frame.centre_mm()?);
-        let micrometres = |point: Point| {
-            [0, 1].map(|axis| (point[axis] + plate_centre_mm[axis]) * 1e3).map(|um| (um + 0.5f64.copysign(um)) as i32)
-        };
-        let text = vec![0; 20 * points.len() + ROOM];
+        let micrometres =
+            |point: Point| axes.to_machine(point).map(|mm| mm * 1e3).map(|um| (um + 0.5f64.copysign(um)) as i32);
         let mut pen = Pen {
-            text,
+            switches: &switches,
+            text: vec![0; 20 * points.len() + ROOM],
             length: 0,
             word: Vec::new(),
             at_um: [i32::MIN; 2],
             speed_mm_s: f64::NAN,
+            travel_feed: self.motion.travel_feed(switches.firmware).unwrap_or(0),
             power_w: f64::NAN,
-            power_word: Vec::new(),
+            power_text: Vec::new(),
             dark: true,
+            blows: false,
+            switch_s: 0.0,
         };
         let (mut ends, mut named) = (None::<[Point; 2]>, None);
         for (feature, span) in moves.spans().filter(|(_, span)| span.len() > 1) {
-            if ends.is_none() {
+            if ends.is_none() && switches.inline {
                 pen.append(if self.dynamic_power { b"M4 S0\n" } else { b"M3 S0\n" });
             }
             ends = Some([ends.map_or(points[span.start], |ends| ends[0]), points[span.end - 1]]);
             if named.replace(feature) != Some(feature) {
-                let name = feature.name().as_bytes();
-                pen.line(|line| {
-                    line.text(b"; fea");
-                    line.text(b"ture ");
-                    name.iter().for_each(|letter| line.text(&[*letter]));
-                    line.text(b"\n");
-                });
+                pen.append(b"; feature ");
+                pen.append(feature.name().as_bytes());
+                pen.append(b"\n");
+                pen.blow(self.air_assist == Air::Always || self.air_assist == Air::Cuts && feature != Feature::Engrave);
             }
             let start_um = micrometres(points[span.start]);
             if start_um != pen.at_um {
@@ -234,40 +288,19 @@ impl Dialect {
             }
             pen.speed_mm_s = f64::NAN;
             for row in span.start + 1..span.end {
-                let (to_um, speed_mm_s, power_w) = (micrometres(points[row]), speeds[row], powers[row]);
-                if to_um == pen.at_um {
-                    continue;
-                }
-                let changes = std::mem::replace(&mut pen.speed_mm_s, speed_mm_s) != speed_mm_s;
-                ensure!((1e-4..=1e7).contains(&speed_mm_s), "no machine moves at {} mm/s", short(speed_mm_s));
-                pen.go(
-                    b"G1",
-                    to_um,
-                    if changes && speed_mm_s >= WHOLE_FEED_MM_S { (speed_mm_s * 60.0 + 0.5) as u32 } else { 0 },
-                );
-                if changes && speed_mm_s < WHOLE_FEED_MM_S {
-                    pen.slow_feed(speed_mm_s * 60.0);
-                }
-                if std::mem::replace(&mut pen.power_w, power_w) != power_w {
-                    ensure!(
-                        (0.0..=laser_power_w * (1.0 + 1e-9)).contains(&power_w),
-                        "a move needs {} W, and the laser has {} W; see laser_power_w",
-                        short(power_w),
-                        short(laser_power_w)
-                    );
-                    pen.power_word.splice(.., *b" S");
-                    push_fixed(&mut pen.power_word, power_w / laser_power_w * power_scale, 3);
-                    pen.power_word.push(b'\n');
-                    pen.light();
-                } else if pen.dark {
-                    pen.light();
+                let to_um = micrometres(points[row]);
+                if to_um != pen.at_um {
+                    pen.scan(to_um, speeds[row], powers[row])?;
                 }
             }
         }
-        if ends.is_some() {
-            pen.append(b"M5\n");
-        }
+        // GRBL's laser is on from the first line, at no power.
+        pen.dark &= !(switches.inline && ends.is_some());
+        pen.darken(&switches.rest);
+        pen.blow(false);
         pen.text.truncate(pen.length);
-        Ok(Encoded { text: pen.text, tally: self.motion.tally(moves), ends })
+        let mut tally = self.motion.tally(&moves);
+        tally.template_s += pen.switch_s;
+        Ok(Encoded { text: pen.text, tally, ends })
     }
 }

@@ -1,25 +1,21 @@
 //! Joins encoded layers and templates into one program.
 
-use std::io::Write;
+use std::io::{Sink, Write, sink};
 
 use layerc_planar::distance;
-use layerc_plugin_api::{Call, Result, ensure};
-use layerc_text::{ascii_line, push_fixed, short};
+use layerc_plugin_api::{Call, Result};
 
-use crate::{Controller, Dialect, Encoded, Layer, Motion, Step, Tally, Templates};
+use crate::dialect::Air;
+use crate::laser::Switches;
+use crate::pattern::code;
+use crate::script::Script;
+use crate::{Axes, Dialect, Encoded, Layer, Tally, Templates};
 
-/// A G-code file being written.
+/// A laser's G-code file being written.
 pub struct Program<W> {
-    out: W,
-    motion: Motion,
-    plate_centre_mm: [f64; 2],
+    script: Script<W>,
+    axes: Axes,
     templates: Templates,
-    /// Follows the templates, to time them.
-    controller: Controller,
-    layer: Layer,
-    tally: Tally,
-    /// The first line of a template that travels or waits with the beam on.
-    stray: Option<String>,
 }
 
 impl Templates {
@@ -28,127 +24,90 @@ impl Templates {
         self.rehearse(dialect).map(drop)
     }
 
-    /// Warns of a template that turns the beam on, and then travels or waits.
+    /// Warns of lines that travel or wait with the beam on, that the estimate leaves out, or that suit another controller.
     pub fn review(&self, dialect: &Dialect, call: &Call) -> Result<()> {
-        if let Some(line) = self.rehearse(dialect)?.stray {
-            call.warn("lit-travel", format!("{line} travels or waits with the beam on; put M5 before it"));
-        }
+        self.rehearse(dialect)?.review(call);
         Ok(())
     }
 
-    /// Follows the templates through a job of two layers.
-    fn rehearse(&self, dialect: &Dialect) -> Result<Program<std::io::Sink>> {
-        let mut program = Program::begin(std::io::sink(), dialect, self, 2)?;
-        let moves = Encoded { ends: Some([[0.0; 2]; 2]), ..Encoded::default() };
-        for (index, top_mm) in [0.1, 0.2].into_iter().enumerate() {
-            program.layer(Layer { index, count: 2, top_mm, thickness_mm: 0.1 }, &moves)?;
+    /// The time that the templates take in each layer of a thickness, once the job is under way.
+    pub fn layer_s(&self, dialect: &Dialect, thickness_mm: f64) -> Result<f64> {
+        let mut program = Program::begin(sink(), dialect, self, 3)?;
+        let mut times_s = [0.0; 3];
+        for (index, time_s) in times_s.iter_mut().enumerate() {
+            program.empty_layer(Layer { index, count: 3, top_mm: (index + 1) as f64 * thickness_mm, thickness_mm })?;
+            *time_s = program.script.tally.template_s;
         }
-        program.template("end_gcode", |templates| &templates.end_gcode)?;
-        Ok(program)
+        Ok(times_s[2] - times_s[1])
+    }
+
+    /// Follows the templates through a job of two layers.
+    fn rehearse(&self, dialect: &Dialect) -> Result<Script<Sink>> {
+        let mut program = Program::begin(sink(), dialect, self, 2)?;
+        for (index, top_mm) in [0.1, 0.2].into_iter().enumerate() {
+            program.empty_layer(Layer { index, count: 2, top_mm, thickness_mm: 0.1 })?;
+        }
+        program.script.template("end_gcode", &program.templates.end_gcode)?;
+        Ok(program.script)
     }
 }
 
-/// The comments that say how the controller must be set.
-fn needs(dialect: &Dialect, templates: &Templates) -> Result<String> {
-    let [scale, power] = [dialect.frame.power_scale, dialect.frame.laser_power_w].map(short);
-    let without = if dialect.dynamic_power {
-        "M4 does not dim the beam as the axes slow down"
-    } else {
-        "every change of power stops the axes"
-    };
-    let mist = if templates.rehearse(dialect)?.controller.uses_mist {
-        "; The templates use M7, which needs a GRBL built with ENABLE_M7.\n"
-    } else {
-        ""
-    };
-    Ok(format!(
-        "; Needs GRBL 1.1 with laser mode on: $32=1, $30={scale}, $31=0.\n\
-         ; S{scale} is {power} W. Travel is dark with $32=0 too, but then\n\
-         ; {without},\n\
-         ; and a feed hold leaves the beam on.\n{mist}"
-    ))
+/// A template with blank lines in place of those that switch the air.
+fn without_air(template: &str, switches: &Switches) -> String {
+    let air = || switches.air_on.text.lines().chain(switches.air_off.text.lines()).map(|line| code(line.as_bytes()));
+    let is_air = |line: &str| air().any(|air| !air.starts_with(b"G4") && air == code(line.as_bytes()));
+    template.lines().map(|line| if is_air(line) { "" } else { line }).collect::<Vec<_>>().join("\n")
 }
 
 impl<W: Write> Program<W> {
     /// Writes the title, what the controller needs, the modes and the start template. `layers` is the whole job's count.
     pub fn start(mut out: W, dialect: &Dialect, templates: &Templates, title: &str, layers: usize) -> Result<Self> {
-        // GRBL acts on `!`, `?` and `~` even in a comment.
-        let title: String = ascii_line(title, "!?~()").chars().take(60).collect();
-        write!(out, "; layerc job {title}\n{}G21 G90\nM5\n", needs(dialect, templates)?)?;
+        let rehearsal = templates.rehearse(dialect)?;
+        let (switches, mut uses) = (&rehearsal.switches, rehearsal.controller.uses);
+        uses |= switches.uses;
+        if matches!(dialect.air_assist, Air::Cuts | Air::Always) {
+            uses |= switches.air_uses;
+        }
+        let needs = switches.needs(dialect.dynamic_power) + &switches.firmware.options(uses);
+        out.write_all(rehearsal.head(title, &needs).as_bytes())?;
         Program::begin(out, dialect, templates, layers)
     }
 
     fn begin(out: W, dialect: &Dialect, templates: &Templates, layers: usize) -> Result<Self> {
-        let mut program = Program {
-            out,
-            motion: dialect.motion.clone(),
-            plate_centre_mm: dialect.frame.centre_mm()?,
-            templates: templates.clone(),
-            controller: Controller::default(),
-            layer: Layer { count: layers, ..Layer::default() },
-            tally: Tally::default(),
-            stray: None,
-        };
-        program.template("start_gcode", |templates| &templates.start_gcode)?;
-        Ok(program)
+        let (switches, mut templates) = (Switches::new(&dialect.laser)?, templates.clone());
+        if dialect.air_assist != Air::Templates {
+            templates.start_gcode = without_air(&templates.start_gcode, &switches);
+            templates.end_gcode = without_air(&templates.end_gcode, &switches);
+        }
+        let mut script = Script::new(out, switches, dialect.motion.clone(), layers);
+        script.travel_feed()?;
+        script.template("start_gcode", &templates.start_gcode)?;
+        Ok(Program { script, axes: dialect.frame.axes()?, templates })
+    }
+
+    fn empty_layer(&mut self, layer: Layer) -> Result<()> {
+        self.layer(layer, &Encoded { ends: Some([[0.0; 2]; 2]), ..Encoded::default() })
     }
 
     /// Writes a layer's mark, and its moves between their templates.
     pub fn layer(&mut self, layer: Layer, moves: &Encoded) -> Result<()> {
-        self.layer = layer;
-        let mut mark = format!("; layer {} z=", layer.index).into_bytes();
-        push_fixed(&mut mark, layer.top_mm, 6);
-        mark.push(b'\n');
-        self.out.write_all(&mark)?;
-        self.template("before_layer_gcode", |templates| &templates.before_layer_gcode)?;
-        self.out.write_all(&moves.text)?;
-        self.tally += moves.tally;
+        let script = &mut self.script;
+        script.mark(layer)?;
+        script.template("before_layer_gcode", &self.templates.before_layer_gcode)?;
+        script.out.write_all(&moves.text)?;
+        script.tally += moves.tally;
         if let Some(ends) = moves.ends {
-            let [first, last] = ends.map(|end| [0, 1].map(|axis| end[axis] + self.plate_centre_mm[axis]));
-            let [x, y, z] = self.controller.position_mm;
-            self.tally += self.motion.jump(distance([x, y], first));
-            self.controller.after_scans([last[0], last[1], z]);
+            let ([first, last], [x, y, z]) = (ends.map(|end| self.axes.to_machine(end)), script.controller.position_mm);
+            script.tally += script.motion.jump(distance([x, y], first));
+            script.controller.after_scans([last[0], last[1], z]);
+            script.travel_feed()?;
         }
-        self.template("after_layer_gcode", |templates| &templates.after_layer_gcode)
+        script.template("after_layer_gcode", &self.templates.after_layer_gcode)
     }
 
-    /// Writes the end template and `M2`, and gives the program's lengths and times.
-    pub fn finish(mut self) -> Result<Tally> {
-        self.template("end_gcode", |templates| &templates.end_gcode)?;
-        self.out.write_all(b"M2\n")?;
-        self.out.flush()?;
-        Ok(self.tally)
-    }
-
-    fn template(&mut self, name: &str, pick: fn(&Templates) -> &String) -> Result<()> {
-        let template = pick(&self.templates).clone();
-        for (number, line) in (1..).zip(template.lines()).filter(|(_, line)| !line.trim().is_empty()) {
-            let step = self.follow(line.trim()).map_err(|error| format!("line {number} of {name}: {error}"))?;
-            if self.controller.strays(step) {
-                self.stray.get_or_insert_with(|| format!("line {number} of {name}"));
-            }
-        }
-        ensure!(self.controller.is_absolute_mm(), "{name} leaves G20 or G91 in force; end it with G21 G90");
-        ensure!(!self.controller.laser_on, "{name} leaves the laser on; end it with M5");
-        ensure!(!self.controller.ended || name == "end_gcode", "{name} ends the program with M2 or M30; remove it");
-        Ok(())
-    }
-
-    fn follow(&mut self, line: &str) -> Result<Step> {
-        let mut line = self.layer.fill(line)?;
-        let step = self.controller.run(&line)?;
-        self.tally.template_s += match step {
-            Step::Idle => 0.0,
-            Step::Dwell(seconds) => seconds,
-            Step::Move { from_mm, rapid, .. } => {
-                let steps = [0, 1, 2].map(|axis| self.controller.position_mm[axis] - from_mm[axis]);
-                let length_mm = steps.iter().map(|step| step * step).sum::<f64>().sqrt();
-                if rapid { self.motion.jump(length_mm).jump_s } else { length_mm / self.controller.feed_mm_s }
-            }
-        };
-        line.push(b'\n');
-        self.out.write_all(&line)?;
-        Ok(step)
+    /// Writes the end template and the program's end, and gives its lengths and times.
+    pub fn finish(self) -> Result<Tally> {
+        self.script.finish(&self.templates.end_gcode)
     }
 }
 
@@ -157,20 +116,98 @@ mod tests {
     use layerc_plugin_api::{Feature, Moves, Paths, Plan};
 
     use super::*;
-    use crate::Frame;
+    use crate::{Firmware, Frame, Laser};
 
     fn dialect() -> Dialect {
-        Dialect {
-            frame: Frame { plate_centre_mm: Some([10.0, 0.0]), ..Frame::centred(2.0, Some([20.0; 3])) },
-            motion: Motion { travel_speed_mm_s: 10.0, settle_ms: 0.0, acceleration_mm_s2: None },
-            dynamic_power: false,
-        }
+        Dialect::stock(2.0, Frame { plate_centre_mm: Some([10.0, 0.0]), ..Frame::centred(Some([20.0; 3])) }, 10.0)
+    }
+
+    fn switched(gcode_dialect: Firmware, on: &str, off: &str) -> Dialect {
+        let laser = Laser { gcode_dialect, beam_on_gcode: on.into(), beam_off_gcode: off.into(), ..Laser::stock(2.0) };
+        Dialect { laser, ..dialect() }
     }
 
     fn templates(before_layer: &str) -> Templates {
-        let [start_gcode, before_layer_gcode, after_layer_gcode, end_gcode] =
-            ["", before_layer, "", ""].map(String::from);
-        Templates { start_gcode, before_layer_gcode, after_layer_gcode, end_gcode }
+        Templates { before_layer_gcode: before_layer.into(), ..Templates::default() }
+    }
+
+    /// The code and the time of a program that engraves one line at 0.5 W, and cuts another at 1 W and then 2 W.
+    fn two_paths(dialect: &Dialect, templates: &Templates) -> Result<(String, f64)> {
+        let paths =
+            [(Feature::Engrave, vec![[0.0; 2], [5.0, 0.0]]), (Feature::Contour, vec![[5.0; 2], [0.0, 5.0], [0.0; 2]])];
+        let moves = Moves::new(Paths::from_paths(paths), vec![5.0; 5], vec![0.5, 0.5, 1.0, 1.0, 2.0]);
+        let mut text = Vec::new();
+        let mut program = Program::start(&mut text, dialect, templates, "a", 1)?;
+        program.layer(Layer::of(&Plan::uniform(0.2, 1), 0), &dialect.encode(&moves)?)?;
+        let time_s = program.finish()?.time_s();
+        let text = String::from_utf8(text)?;
+        Ok((text.lines().filter(|line| !line.starts_with(';')).collect::<Vec<_>>().join("|"), time_s))
+    }
+
+    #[test]
+    fn marlin_gets_whole_powers_at_the_same_energy_and_a_feed_for_travel() {
+        let (text, time_s) = two_paths(&switched(Firmware::Marlin, "", ""), &templates("G4 P{2*second}")).unwrap();
+        // 63.75 becomes 63 and 127.5 becomes 127, so 300 mm/min become 300 × 63 / 63.75 and 300 × 127 / 127.5.
+        assert_eq!(
+            text,
+            "G21|G90|M5 I|M5|G0 F600|G4 P2000|G0 X10 Y0 F600|M3 S63|G1 X15 F296.4706|M5|G0 Y5 F600|M3 S127|\
+             G1 X10 F298.8235|M3 S255|G1 Y0 F300|M5|G0 F600|M400"
+        );
+        assert!((time_s - (2.0 + 1.5 + 63.75 / 63.0 + 127.5 / 127.0 + 1.0)).abs() < 1e-9);
+    }
+
+    #[test]
+    fn output_that_waits_for_a_move_is_turned_off_at_once_where_none_follows() {
+        let dialect = Dialect { air_assist: Air::Cuts, ..switched(Firmware::LinuxCnc, "M67 E0 Q{power}", "M67 E0 Q0") };
+        assert_eq!(
+            two_paths(&dialect, &templates("")).unwrap().0.split_once('|').unwrap().1,
+            "M68 E0 Q0|G0 X10 Y0|M67 E0 Q250|G1 X15 F300|M68 E0 Q0|M8|G0 Y5|M67 E0 Q500|G1 X10 F300|M67 E0 Q1000|G1 Y0|\
+             M68 E0 Q0|M9|M2"
+        );
+    }
+
+    #[test]
+    fn pauses_of_the_switches_are_in_the_estimate() {
+        let time_s = |on, off| two_paths(&switched(Firmware::Grbl, on, off), &templates("")).unwrap().1;
+        assert!((time_s("M3 S{power}\nG4 P0.5", "M5\nG4 P2") - time_s("", "") - 5.0).abs() < 1e-9);
+    }
+
+    #[test]
+    fn air_assist_takes_over_from_the_templates_and_switches_in_the_dark() {
+        let own = Templates { start_gcode: "M8".into(), end_gcode: "M9".into(), ..Templates::default() };
+        let text = |air_assist| two_paths(&Dialect { air_assist, ..dialect() }, &own).unwrap().0;
+        assert!(text(Air::Cuts).contains("M5|M3 S0|G0 X10 Y0|G1 X15 F300 S250|S0|M8|G0 Y5|"));
+        assert!(text(Air::Always).contains("M3 S0|M8|G0") && text(Air::Always).ends_with("M5|M9|M2"));
+        assert!(text(Air::Templates).contains("M5|M8|M3") && !text(Air::Off).contains("M8"));
+    }
+
+    #[test]
+    fn switches_that_would_leave_the_beam_on_or_at_another_power_are_refused() {
+        for (on, off, cause) in [
+            ("M62 P0", "", "go together"),
+            ("", "M63 P0", "go together"),
+            ("M3 S{power}", "M9", "does not undo"),
+            ("M62 P0", "m62p0", "does not undo"),
+            ("M62 P0", "M63 P0", "always gives 2 W"),
+            ("M3 S{power}\nG0 Z1", "M5", "neither move"),
+            ("M3 S{power * 2}", "M5", "stands alone"),
+        ] {
+            let error = two_paths(&switched(Firmware::LinuxCnc, on, off), &templates("")).unwrap_err().to_string();
+            assert!(error.contains(cause), "{on}, {off}: {error}");
+        }
+    }
+
+    #[test]
+    fn macro_is_passed_through_and_followed_by_the_modes_and_a_dark_beam() {
+        let (text, _) = two_paths(&dialect(), &templates("o<recoat> call [{layer + 1}]")).unwrap();
+        assert!(text.contains("|o<recoat> call [1]|G21 G90|M5|M3 S0|"), "{text}");
+    }
+
+    #[test]
+    fn time_of_a_layer_is_that_of_its_templates() {
+        // 5.1 mm and 5 mm at 5 mm/s, and a pause.
+        let time_s = templates("G1 Z{-z - 5} F300\nG1 Z{-z}\nG4 P8").layer_s(&dialect(), 0.1).unwrap();
+        assert!((time_s - 10.02).abs() < 1e-9);
     }
 
     fn line_to(end: [f64; 2]) -> Moves {
@@ -234,8 +271,7 @@ mod tests {
 
     #[test]
     fn origin_in_the_corner_follows_the_size_of_the_bed() {
-        let frame =
-            Frame { gcode_origin: crate::dialect::Origin::Corner, ..Frame::centred(2.0, Some([600.0, 400.0, 1.0])) };
+        let frame = Frame { gcode_origin: crate::frame::Origin::Corner, ..Frame::centred(Some([600.0, 400.0, 1.0])) };
         let encoded = Dialect { frame, ..dialect() }.encode(&line_to([-300.0, -200.0])).unwrap();
         assert!(String::from_utf8(encoded.text).unwrap().contains("G0 X300 Y200\nG1 X0 Y0 "));
     }

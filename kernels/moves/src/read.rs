@@ -11,8 +11,9 @@ use layerc_text::{decode, one_line, short};
 use layerc_verdict::Finding;
 
 use crate::cursor::{Cursor, Event};
+use crate::playback::Player;
 use crate::survey::{SAME_HEIGHT_MM, Survey};
-use crate::{Arc, Frame, Playback, Step};
+use crate::{Arc, Playback, Step};
 
 /// The most vertices in one layer.
 const MOST_POINTS: usize = 1 << 23;
@@ -58,7 +59,7 @@ impl Source {
 pub struct Recording {
     name: String,
     source: Source,
-    machine: Playback,
+    player: Player,
     survey: Survey,
 }
 
@@ -81,9 +82,10 @@ impl Recording {
             ensure!((wide.len() as u64) < MOST_WIDE_BYTES, "it is UTF-16 text, and too large; save it as ASCII");
             source = Source::Text(decode(&wide).as_bytes().into());
         }
-        let first = Cursor::at(if head.starts_with(b"\xef\xbb\xbf") { 3 } else { 0 });
-        let survey = Survey::of(source.bytes(first.offset, u64::MAX)?, first, machine)?;
-        Ok(Recording { name: name.into(), source, machine: machine.clone(), survey })
+        let player = Player::new(machine)?;
+        let first = Cursor::at(if head.starts_with(b"\xef\xbb\xbf") { 3 } else { 0 }, player.switches.controller());
+        let survey = Survey::of(source.bytes(first.offset, u64::MAX)?, first, &player)?;
+        Ok(Recording { name: name.into(), source, player, survey })
     }
 
     /// The file's name, fit for a message.
@@ -99,15 +101,10 @@ impl Recording {
     /// One layer's moves with the beam on, from the plate's centre, and the first of each kind of fault in it.
     pub fn layer(&self, layer: usize) -> Result<(Moves, Vec<Finding>)> {
         let (mut cursor, end) = (self.survey.cursors[layer], self.survey.cursors[layer + 1].offset);
-        let mut trace = Trace::new(
-            &self.machine,
-            self.machine.frame.centre_mm()?,
-            self.survey.first_z_mm,
-            self.plan().middle_mm(layer),
-        );
+        let mut trace = Trace::new(&self.player, self.survey.first_z_mm, self.plan().middle_mm(layer));
         (trace.is_first, trace.is_last) = (layer == 0, layer + 1 == self.plan().layer_count());
         let text = self.source.bytes(cursor.offset, end - cursor.offset);
-        let done = text.and_then(|text| cursor.follow(text, |_, after, event| trace.note(after, event)));
+        let done = text.and_then(|text| cursor.follow(text, &self.player, |_, after, event| trace.note(after, event)));
         done.map_err(|error| format!("{}: {error}", self.name))?;
 
         let faults = &self.survey.faults[self.survey.faults.partition_point(|fault| fault.0 < layer)..];
@@ -120,9 +117,8 @@ impl Recording {
 
 /// One layer's moves, as they are gathered.
 struct Trace<'a> {
-    machine: &'a Playback,
+    player: &'a Player,
     middle_mm: f64,
-    centre_mm: Point,
     half_mm: [f64; 2],
     /// Where the beam first works, and how far from there Z may go.
     first_z_mm: f64,
@@ -142,12 +138,11 @@ struct Trace<'a> {
 }
 
 impl<'a> Trace<'a> {
-    fn new(machine: &'a Playback, centre_mm: Point, first_z_mm: f64, middle_mm: f64) -> Trace<'a> {
-        let [width_mm, depth_mm, height_mm] = machine.frame.build_volume_mm.unwrap_or([20_000.0; 3]);
+    fn new(player: &'a Player, first_z_mm: f64, middle_mm: f64) -> Trace<'a> {
+        let [width_mm, depth_mm, height_mm] = player.machine.frame.build_volume_mm.unwrap_or([20_000.0; 3]);
         Trace {
-            machine,
+            player,
             middle_mm,
-            centre_mm,
             half_mm: [width_mm / 2.0, depth_mm / 2.0],
             first_z_mm,
             is_first: false,
@@ -166,7 +161,7 @@ impl<'a> Trace<'a> {
 
     /// A point from the plate's centre.
     fn centred(&self, machine_mm: Point) -> Point {
-        [0, 1].map(|axis| machine_mm[axis] - self.centre_mm[axis])
+        self.player.axes.to_plate(machine_mm)
     }
 
     #[cold]
@@ -180,10 +175,10 @@ impl<'a> Trace<'a> {
     #[inline]
     fn push(&mut self, machine_mm: Point, after: &Cursor) {
         // An axis stops at its end, which also bounds what a simulator is asked to draw.
-        let (point, Frame { laser_power_w, power_scale, .. }) = (self.centred(machine_mm), &self.machine.frame);
+        let point = self.centred(machine_mm);
         self.points.push([0, 1].map(|axis| point[axis].clamp(-self.half_mm[axis] - 1.0, self.half_mm[axis] + 1.0)));
         self.speeds_mm_s.push(after.controller.feed_mm_s);
-        self.powers_w.push((after.controller.power / power_scale).min(1.0) * laser_power_w);
+        self.powers_w.push(self.player.switches.power_w(&after.controller));
     }
 
     #[inline]
@@ -218,7 +213,8 @@ impl<'a> Trace<'a> {
         if lit && (*self.lit_z_mm.get_or_insert(z_mm) - z_mm).abs() >= SAME_HEIGHT_MM {
             self.fault("wrong-height", after, [x, y], || "Z changes within a layer; compile the job again".into());
         }
-        let (feed_mm_s, most_mm_s) = (after.controller.feed_mm_s, self.machine.max_speed_mm_s.unwrap_or(f64::MAX));
+        let (feed_mm_s, most_mm_s) =
+            (after.controller.feed_mm_s, self.player.machine.max_speed_mm_s.unwrap_or(f64::MAX));
         if lit && feed_mm_s - FEED_ROUNDING_MM_S > most_mm_s {
             self.fault("too-fast", after, [x, y], || {
                 let [feed, most] = [feed_mm_s, most_mm_s].map(short);
@@ -274,11 +270,15 @@ mod tests {
     use proptest::test_runner::RngSeed;
 
     use super::*;
-    use crate::{Dialect, Layer, Motion, Program, Templates};
+    use crate::{Dialect, Firmware, Frame, Laser, Layer, Program, Templates};
 
     fn machine() -> Playback {
-        let frame = Frame { plate_centre_mm: Some([10.0, 0.0]), ..Frame::centred(2.0, Some([40.0; 3])) };
-        Playback { frame, layer_height_mm: None, before_layer_gcode: String::new(), max_speed_mm_s: None }
+        let frame = Frame { plate_centre_mm: Some([10.0, 0.0]), ..Frame::centred(Some([40.0; 3])) };
+        Playback::stock(2.0, frame)
+    }
+
+    fn before_layer(template: &str) -> Templates {
+        Templates { before_layer_gcode: template.into(), ..Templates::default() }
     }
 
     /// The plan, each layer, and each finding with its layer.
@@ -297,12 +297,12 @@ mod tests {
 
     /// A program of four layers, each with the same path at 5 mm/s and 0.5 W.
     fn program(path: &[Point]) -> String {
-        let motion = Motion { travel_speed_mm_s: 10.0, settle_ms: 0.0, acceleration_mm_s2: None };
-        let dialect = Dialect { frame: machine().frame, motion, dynamic_power: false };
-        let [start_gcode, before_layer_gcode, after_layer_gcode, end_gcode] =
-            ["", "G0 Z{-z}", "", ""].map(String::from);
-        let (templates, mut text) =
-            (Templates { start_gcode, before_layer_gcode, after_layer_gcode, end_gcode }, Vec::new());
+        program_for(&Playback { templates: before_layer("G0 Z{-z}"), ..machine() }, path)
+    }
+
+    fn program_for(machine: &Playback, path: &[Point]) -> String {
+        let dialect = Dialect { laser: machine.laser.clone(), ..Dialect::stock(2.0, machine.frame.clone(), 10.0) };
+        let (templates, mut text) = (machine.templates.clone(), Vec::new());
         let moves =
             Moves::new(Paths::from_paths([(Feature::Skin, path)]), vec![5.0; path.len()], vec![0.5; path.len()]);
         let mut program = Program::start(&mut text, &dialect, &templates, "part", 4).unwrap();
@@ -332,7 +332,7 @@ mod tests {
     #[test]
     fn feeds_and_heights_are_held_to_the_machine() {
         let good = program(&[[0.0; 2], [1.0, 0.0]]);
-        let machine = Playback { before_layer_gcode: "G0 Z{-z}".into(), max_speed_mm_s: Some(5.0), ..machine() };
+        let machine = Playback { templates: before_layer("G0 Z{-z}"), max_speed_mm_s: Some(5.0), ..machine() };
         for (from, to, found) in [
             ("", "", None),
             ("M2", "G0 Z500\nM2", None),
@@ -354,7 +354,7 @@ mod tests {
         let text: String =
             program(&[[0.0; 2], [1.0, 0.0]]).split_inclusive('\n').filter(|line| !line.starts_with("G0 Z")).collect();
         for (template, code) in [("M101", "heights-unchecked"), ("g0 z{-z}", "wrong-height")] {
-            let machine = Playback { before_layer_gcode: template.into(), ..machine() };
+            let machine = Playback { templates: before_layer(template), ..machine() };
             let recording = Recording::from_bytes(text.replace("M2", "G0 Z5\nM2").as_bytes(), &machine).unwrap();
             assert_eq!(recording.layer(1).unwrap().1[0].code, code);
         }
@@ -370,6 +370,59 @@ mod tests {
         }
         assert!(layers[0].points[1][1] < 0.0 && layers[1].points[1][1] > 0.0);
         assert_eq!(findings.iter().map(|(_, found)| &found.code).collect::<Vec<_>>(), ["lit-travel", "beam-left-on"]);
+    }
+
+    fn switched(gcode_dialect: Firmware, on: &str, off: &str) -> Playback {
+        let laser = Laser { gcode_dialect, beam_on_gcode: on.into(), beam_off_gcode: off.into(), ..Laser::stock(2.0) };
+        let frame = Frame { mirror_image: true, ..machine().frame };
+        Playback { laser, frame, templates: before_layer("G28 X Y\nRECOAT N={layer}\nG0 Z{-z}\nG4 P1"), ..machine() }
+    }
+
+    #[test]
+    fn every_dialect_and_switch_reads_back_with_its_energy_and_is_refused_when_cut_short() {
+        let path = [[0.0; 2], [1.0, 0.0], [1.0, 2.0]];
+        for machine in [
+            switched(Firmware::Marlin, "", ""),
+            switched(Firmware::Marlin, "M106 S{power}", "M106 S0"),
+            switched(Firmware::LinuxCnc, "", ""),
+            switched(Firmware::LinuxCnc, "M67 E0 Q{power}", "M67 E0 Q0"),
+            switched(Firmware::LinuxCnc, "M68 E0 Q{power}\no<open> call\nG4 P0.1", "o<shut> call"),
+            switched(Firmware::Grbl, "M3 S{power}", "M5"),
+        ] {
+            let text = program_for(&machine, &path);
+            let recording = Recording::from_bytes(text.as_bytes(), &machine).unwrap();
+            for layer in 0..4 {
+                let (moves, findings) = recording.layer(layer).unwrap();
+                assert!(moves.points[..] == path && findings.is_empty(), "{text}{findings:?}");
+                assert!((moves.powers_w[2] / moves.speeds_mm_s[2] - 0.1).abs() < 1e-6, "{text}");
+            }
+            assert!(text.contains("G1 X9 "), "{text}");
+            let short = &text[..text.rfind("; layer 3").unwrap()];
+            assert!(Recording::from_bytes(short.as_bytes(), &machine).is_err());
+            assert!(Recording::from_bytes(text.replace("RECOAT", "RECOAX").as_bytes(), &machine).is_err());
+        }
+    }
+
+    #[test]
+    fn beam_that_is_on_in_travel_or_in_a_pause_fails_without_laser_mode() {
+        let path = [[0.0; 2], [1.0, 0.0]];
+        for (machine, from, to) in [
+            (switched(Firmware::LinuxCnc, "", ""), "F300\nM5", "F300\nG0 X0\nM5"),
+            (switched(Firmware::Marlin, "", ""), "\nM5\nG0 F", "\nG0 X0 S0\nM5\nG0 F"),
+            // `M67` waits for a move, so it is too late for a pause.
+            (switched(Firmware::LinuxCnc, "M67 E0 Q{power}", "M67 E0 Q0"), "F300\nM68", "F300\nM67"),
+        ] {
+            let text = program_for(&machine, &path).replace(from, to);
+            let recording = Recording::from_bytes(text.as_bytes(), &machine).unwrap();
+            let mut findings = (0..4).flat_map(|layer| recording.layer(layer).unwrap().1);
+            assert!(findings.any(|finding| finding.code == "lit-travel" && finding.fails), "{text}");
+        }
+    }
+
+    #[test]
+    fn file_for_another_controller_is_refused() {
+        let text = program_for(&switched(Firmware::Marlin, "", ""), &[[0.0; 2], [1.0, 0.0]]);
+        assert!(read(text).unwrap_err().to_string().starts_with("line 2: the file is for Marlin"));
     }
 
     proptest! {

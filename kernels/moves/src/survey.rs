@@ -7,7 +7,8 @@ use layerc_text::short;
 use layerc_verdict::Finding;
 
 use crate::cursor::{Cursor, Event};
-use crate::{Layer, Playback, Step};
+use crate::playback::Player;
+use crate::{Firmware, Layer, Step};
 
 const MOST_LAYERS: usize = 1_000_000;
 /// Heights that differ by less are the same. Templates round to 0.0001 mm.
@@ -56,13 +57,16 @@ struct Surveyor {
     late: Option<Place>,
     /// The first travel or pause that only laser mode darkens.
     stray: Option<Place>,
+    /// Whether the machine's switches pause with the beam on, as one that pierces a sheet does.
+    may_pause: bool,
 }
 
 impl Surveyor {
     fn note(&mut self, before: &Cursor, after: &Cursor, event: Event) -> Result<()> {
         let z_mm = after.controller.position_mm[2];
         let place = Place { line: before.line, layer: self.marked.len().saturating_sub(1) };
-        if matches!(event, Event::Step(step) if after.controller.strays(step)) {
+        let is_meant = self.may_pause && matches!(event, Event::Step(Step::Dwell(_)));
+        if !is_meant && matches!(event, Event::Step(step) if after.controller.strays(step)) {
             self.stray.get_or_insert(place);
         }
         match event {
@@ -141,10 +145,10 @@ impl Surveyor {
     }
 
     /// Steps of the right size may still all lie too deep, or go the wrong way.
-    fn wrong_origin(&self, plan: &Plan, machine: &Playback) -> Option<(usize, Finding)> {
+    fn wrong_origin(&self, plan: &Plan, player: &Player) -> Option<(usize, Finding)> {
         let mut lit = self.marked.iter().enumerate().filter_map(|(layer, start)| Some((layer, start.lit?)));
         [lit.next(), lit.next_back()].into_iter().flatten().find_map(|(layer, (z_mm, line))| {
-            let wanted_mm = machine.template_z_mm(Layer::of(plan, layer))?;
+            let wanted_mm = player.template_z_mm(Layer::of(plan, layer))?;
             let [z, wanted] = [z_mm, wanted_mm].map(short);
             let text = format!("line {line}: the beam works at Z{z}, and before_layer_gcode goes to Z{wanted}");
             ((z_mm - wanted_mm).abs() > SAME_HEIGHT_MM)
@@ -155,16 +159,18 @@ impl Surveyor {
 
 impl Survey {
     /// Follows a whole program, which begins at `first`.
-    pub fn of(text: impl Read, first: Cursor, machine: &Playback) -> Result<Survey> {
-        let (mut surveyor, mut end) = (Surveyor { moves_z: machine.steps_z(), ..Surveyor::default() }, first);
-        end.follow(text, |before, after, event| surveyor.note(before, after, event))?;
+    pub fn of(text: impl Read, first: Cursor, player: &Player) -> Result<Survey> {
+        let (mut surveyor, mut end) =
+            (Surveyor { moves_z: player.steps_z(), may_pause: player.switches.pauses, ..Surveyor::default() }, first);
+        end.follow(text, player, |before, after, event| surveyor.note(before, after, event))?;
         let last_line = (end.line - 1).max(1);
+        let ending = if player.switches.firmware == Firmware::Marlin { "last comment" } else { "M2" };
         ensure!(
             end.controller.ended || !surveyor.own,
-            "line {last_line}: the file ends before its M2; it is cut short"
+            "line {last_line}: the file ends before its {ending}; it is cut short"
         );
         let (starts, plan) = match &surveyor.marked[..] {
-            [] => (&surveyor.levels[..], surveyor.unmarked(machine.layer_height_mm)?),
+            [] => (&surveyor.levels[..], surveyor.unmarked(player.machine.layer_height_mm)?),
             marked => (
                 marked,
                 Plan::new([0.0].into_iter().chain(marked.iter().map(|start| start.top_mm)).collect::<Vec<_>>()),
@@ -173,7 +179,7 @@ impl Survey {
 
         let mut faults = surveyor.wrong_heights(&plan);
         if faults.is_empty() && surveyor.own && !surveyor.shifts_z {
-            faults.extend(surveyor.wrong_origin(&plan, machine));
+            faults.extend(surveyor.wrong_origin(&plan, player));
         }
         for (layer, pair) in
             (1..).zip(starts.windows(2)).filter(|(_, pair)| pair[1].number.wrapping_sub(pair[0].number) != 1)
@@ -196,6 +202,10 @@ impl Survey {
             faults.push((starts.len() - 1, Finding::fault("beam-left-on", text)));
         }
         faults.extend(surveyor.stray.map(|Place { line, layer }| {
+            if !player.switches.inline {
+                let text = format!("line {line}: the beam is on during travel or a pause; turn it off first");
+                return (layer, Finding::fault("lit-travel", text));
+            }
             let text = format!(
                 "line {line}: the beam is on during travel or a pause unless the controller is in laser mode; \
                  set $32=1, or compile the job again"

@@ -3,11 +3,14 @@
 use layerc_plugin_api::{Plan, Result, bail, ensure, params};
 use layerc_text::{one_line, push_fixed};
 
+use crate::Firmware;
+
 params! {
     /// The G-code that differs from machine to machine.
+    #[derive(Default)]
     pub struct Templates {
         /// G-code before the first layer. In every template, braces hold a sum of numbers and the names `z` (the
-        /// layer's top), `thickness`, `layer` (from 0) and `layers`, such as `{-z - 5}`.
+        /// layer's top), `thickness`, `layer` (from 0), `layers` and `second` (in the unit of `G4 P`), such as `{-z - 5}`.
         start_gcode: String = "";
         /// G-code before each layer's moves, such as recoating or sheet feed.
         before_layer_gcode: String = "";
@@ -37,43 +40,52 @@ impl Layer {
         Layer { index, count: plan.layer_count(), top_mm: plan.top_mm(index), thickness_mm: plan.thickness_mm(index) }
     }
 
-    fn value(&self, name: &str) -> Result<f64> {
-        Ok(match name.trim() {
-            "z" => self.top_mm,
-            "thickness" => self.thickness_mm,
-            "layer" => self.index as f64,
-            "layers" => self.count as f64,
-            other => match other.parse::<f64>() {
-                Ok(number) if number.abs() < 1e9 => number,
-                _ => bail!("`{}` is not a number, `z`, `thickness`, `layer` or `layers`", one_line(other)),
-            },
-        })
-    }
-
-    fn evaluate(&self, sum: &str) -> Result<f64> {
-        let sum = sum.replace('-', "+-");
-        let term = |term: &str| {
-            let (sign, product) = term.strip_prefix('-').map_or((1.0, term), |product| (-1.0, product));
-            product.split('*').try_fold(sign, |product, factor| self.value(factor).map(|value| product * value))
-        };
-        sum.trim().trim_start_matches('+').split('+').map(term).sum()
-    }
-
     /// One line of a template, with its braces worked out.
-    pub(crate) fn fill(&self, mut line: &str) -> Result<Vec<u8>> {
-        let mut filled = Vec::new();
-        while let Some((text, rest)) = line.split_once('{') {
-            let (sum, rest) = rest.split_once('}').ok_or("a `{` is never closed")?;
-            filled.extend(text.bytes());
-            push_fixed(&mut filled, self.evaluate(sum)?, 4);
-            line = rest;
-        }
-        filled.extend(line.bytes());
-        ensure!(filled.iter().all(|byte| matches!(byte, b' '..=b'~' | b'\t')), "G-code must be printable ASCII");
-        let code = filled.iter().take_while(|byte| **byte != b';').filter(|byte| !byte.is_ascii_whitespace()).count();
-        ensure!(code < 80, "it has {code} characters of code, and GRBL takes 79; split it");
-        Ok(filled)
+    pub(crate) fn fill(&self, line: &str, firmware: Firmware) -> Result<String> {
+        let value = |name: &str| match name {
+            "z" => Some(self.top_mm),
+            "thickness" => Some(self.thickness_mm),
+            "layer" => Some(self.index as f64),
+            "layers" => Some(self.count as f64),
+            "second" => Some(firmware.second()),
+            _ => None,
+        };
+        fill(line, firmware, value, "`z`, `thickness`, `layer`, `layers` or `second`")
     }
+}
+
+fn evaluate(sum: &str, value: impl Fn(&str) -> Result<f64>) -> Result<f64> {
+    let sum = sum.replace('-', "+-");
+    let term = |term: &str| {
+        let (sign, product) = term.strip_prefix('-').map_or((1.0, term), |product| (-1.0, product));
+        product.split('*').try_fold(sign, |product, factor| value(factor.trim()).map(|value| product * value))
+    };
+    sum.trim().trim_start_matches('+').split('+').map(term).sum()
+}
+
+/// A line with its braces worked out. `named` gives the values of the names that `names` lists.
+pub(crate) fn fill(
+    mut line: &str,
+    firmware: Firmware,
+    named: impl Fn(&str) -> Option<f64>,
+    names: &str,
+) -> Result<String> {
+    let value = |word: &str| match named(word).or(word.parse().ok()) {
+        Some(number) if number.abs() < 1e9 => Ok(number),
+        _ => bail!("`{}` is not a number, {names}", one_line(word)),
+    };
+    let mut filled = Vec::new();
+    while let Some((text, rest)) = line.split_once('{') {
+        let (sum, rest) = rest.split_once('}').ok_or("a `{` is never closed")?;
+        filled.extend(text.bytes());
+        push_fixed(&mut filled, evaluate(sum, value)?, 4);
+        line = rest;
+    }
+    filled.extend(line.bytes());
+    ensure!(filled.iter().all(|byte| matches!(byte, b' '..=b'~' | b'\t')), "G-code must be printable ASCII");
+    let [length, most] = firmware.measure(&filled);
+    ensure!(length <= most, "it has {length} characters of code, and {} takes {most}; split it", firmware.name());
+    Ok(String::from_utf8(filled)?)
 }
 
 #[cfg(test)]
@@ -83,7 +95,9 @@ mod tests {
     #[test]
     fn braces_hold_sums() {
         let layer = Layer { index: 2, count: 9, top_mm: 0.3, thickness_mm: 0.1 };
-        assert_eq!(layer.fill("G1 Z{-z - 2*thickness + 5} ; {layer+1}/{layers}").unwrap(), b"G1 Z4.5 ; 3/9");
-        assert!(["{height}", "{z", "{}", "; é"].iter().all(|line| layer.fill(line).is_err()));
+        let fill = |line: &str| layer.fill(line, Firmware::Marlin);
+        assert_eq!(fill("G1 Z{-z - 2*thickness + 5} ; {layer+1}/{layers}").unwrap(), "G1 Z4.5 ; 3/9");
+        assert_eq!(fill("G4 P{1.5 * second}").unwrap(), "G4 P1500");
+        assert!(["{height}", "{z", "{}", "; é"].iter().all(|line| fill(line).is_err()));
     }
 }

@@ -3,13 +3,15 @@
 use layerc_planar::{Point, distance};
 use layerc_plugin_api::{Json, Moves, object, params};
 
+use crate::Firmware;
+
 /// How far GRBL lets a corner be rounded when it chooses the speed there: the default of its setting `$11`.
 const JUNCTION_DEVIATION_MM: f64 = 0.01;
 
 params! {
     /// How a machine moves with the beam off, and how it changes speed.
     pub struct Motion {
-        /// The speed of `G0` moves, for the time estimate.
+        /// The speed of `G0` moves: for the time estimate, and on Marlin their feed rate.
         travel_speed_mm_s: f64 = 100, 0.001..=1e6;
         /// The pause after each `G0` move, while the beam settles.
         settle_ms: f64 = 0, 0.0..=1e4;
@@ -72,6 +74,11 @@ fn ramp_s(length_mm: f64, [enter, top, leave]: [f64; 3], acceleration: f64) -> f
 }
 
 impl Motion {
+    /// The feed that travel must state, in mm/min. Only Marlin needs one: its `G0` goes at the feed of the last move.
+    pub(crate) fn travel_feed(&self, firmware: Firmware) -> Option<u32> {
+        (firmware == Firmware::Marlin).then(|| ((self.travel_speed_mm_s * 60.0).round() as u32).max(1))
+    }
+
     /// One jump.
     #[inline]
     pub fn jump(&self, length_mm: f64) -> Tally {

@@ -20,7 +20,7 @@ pub(crate) struct Gcode {
 
 impl Stage for Gcode {
     const NAME: &str = "gcode";
-    const HELP: &str = "Turns moves into NAME.gcode, for GRBL 1.1, and estimates the build time.";
+    const HELP: &str = "Turns moves into NAME.gcode, for GRBL, Marlin or LinuxCNC, and estimates the build time.";
     const INPUTS: &[Port] = &[Port::layers::<Moves>("moves", "The paths, with their speeds and powers.")];
     const OUTPUTS: &[Port] = &[];
     type Params = Params;

@@ -6,7 +6,7 @@
 use std::f64::consts::PI;
 
 use layerc_cure::WorkingCurve;
-use layerc_moves::{Cut, Cutter};
+use layerc_moves::{Cut, Cutter, Dialect, Firmware, Frame, Templates};
 use layerc_plugin_api::{choice, params};
 
 use super::goals::Achieved;
@@ -29,6 +29,8 @@ const LEAST_NEED: f64 = 0.25;
 const FADE_DEG: f64 = 15.0;
 /// At how many penetration depths an exposure stops growing, so that it stays a number. No machine reaches that.
 const MOST_DEPTHS: f64 = 30.0;
+/// The time between layers on a machine that says nothing of it.
+const USUAL_OVERHEAD_S: f64 = 10.0;
 
 choice! {
     /// How a machine makes a layer.
@@ -48,8 +50,17 @@ params! {
     pub(crate) struct Machine {
         /// How the machine makes a layer, which decides what is estimated.
         process: Process = Mask;
-        /// The time of a layer that does not depend on its shape: recoating, peeling or laminating.
-        layer_overhead_s: f64 = 10, 0.0..=100_000.0;
+        /// The time of a layer that does not depend on its shape: recoating, peeling or laminating. Without it, the
+        /// time of the two templates below on a laser or sheet machine that has any, and otherwise 10 s.
+        layer_overhead_s: Option<f64>, 0.0..=100_000.0;
+        /// G-code before each layer's moves.
+        before_layer_gcode: String = "" => Borrowed;
+        /// G-code after them.
+        after_layer_gcode: String = "" => Borrowed;
+        /// The controller that they are for.
+        gcode_dialect: Firmware = Grbl => Borrowed;
+        /// The speed of their `G0` moves.
+        travel_speed_mm_s: f64 = 100, 0.001..=1e6 => Borrowed;
         /// Laser and mask: the lean from the vertical beyond which a surface needs supports.
         support_angle_deg: f64 = 40, 5.0..=85.0;
         /// The exposure at which the resin gels.
@@ -195,8 +206,25 @@ impl Machine {
         Some(self.burnout_spot_mm.unwrap_or(self.spot_mm) * nearest[2] * ratios(*nearest).iter().product::<f64>())
     }
 
+    /// The time between layers. That of templates has two digits, since it knows nothing of acceleration.
+    fn overhead_s(&self, layer_mm: f64) -> f64 {
+        let of_templates = || {
+            let (before_layer_gcode, after_layer_gcode) =
+                (self.before_layer_gcode.clone(), self.after_layer_gcode.clone());
+            let has_any = matches!(self.process, Process::Laser | Process::Sheet)
+                && !(before_layer_gcode.trim().is_empty() && after_layer_gcode.trim().is_empty());
+            let mut dialect = Dialect::stock(1.0, Frame::centred(None), self.travel_speed_mm_s);
+            dialect.laser.gcode_dialect = self.gcode_dialect;
+            // The stage that writes a faulty template says what is wrong with it.
+            let templates =
+                has_any.then_some(Templates { before_layer_gcode, after_layer_gcode, ..Templates::default() })?;
+            format!("{:.1e}", templates.layer_s(&dialect, layer_mm).ok()?).parse().ok()
+        };
+        self.layer_overhead_s.or_else(of_templates).unwrap_or(USUAL_OVERHEAD_S)
+    }
+
     pub fn rates(&self, Setting { layer_mm, hatch_mm }: Setting) -> Rates {
-        let plain = Rates { layer_mm, layer_s: self.layer_overhead_s, ..Rates::default() };
+        let plain = Rates { layer_mm, layer_s: self.overhead_s(layer_mm), ..Rates::default() };
         match self.process {
             Process::Laser => {
                 // A watt gives 1e5 mJ/cm² to each mm² in a second.
@@ -312,7 +340,11 @@ pub(crate) mod tests {
     pub(crate) fn machine(process: Process) -> Machine {
         Machine {
             process,
-            layer_overhead_s: 10.0,
+            layer_overhead_s: Some(10.0),
+            before_layer_gcode: String::new(),
+            after_layer_gcode: String::new(),
+            gcode_dialect: Firmware::Grbl,
+            travel_speed_mm_s: 100.0,
             support_angle_deg: 45.0,
             critical_exposure_mj_cm2: 8.2,
             penetration_depth_mm: 0.14,
@@ -356,6 +388,17 @@ pub(crate) mod tests {
         let rates = machine(Process::Laser).rates(Setting { layer_mm: 0.1, hatch_mm: 0.1 });
         assert_near(1.0 / rates.contour_s_mm, 750.0, 0.001);
         assert_near(1.0 / (0.1 * rates.section_s_mm2), 750.0, 0.001);
+    }
+
+    #[test]
+    fn overhead_follows_the_templates_unless_it_is_given() {
+        let overhead_s = |layer_overhead_s, template: &str| {
+            let before_layer_gcode = template.into();
+            Machine { layer_overhead_s, before_layer_gcode, ..machine(Process::Laser) }.overhead_s(0.1)
+        };
+        // 2.1 mm up and 2 mm down, at 1 mm/s.
+        let peel = "G1 Z{z + 2} F60\nG1 Z{z}";
+        assert_eq!([overhead_s(None, peel), overhead_s(Some(3.0), peel), overhead_s(None, "")], [4.1, 3.0, 10.0]);
     }
 
     #[test]

@@ -23,8 +23,7 @@ params! {
 
 impl Stage for SheetGcode {
     const NAME: &str = "sheet-gcode";
-    const HELP: &str =
-        "Turns each sheet's moves into NAME.sheet-NN.gcode, for GRBL 1.1, and estimates the cutting time.";
+    const HELP: &str = "Turns each sheet's moves into NAME.sheet-NN.gcode, for GRBL, Marlin or LinuxCNC, and estimates the cutting time.";
     const INPUTS: &[Port] = &[Port::layers::<Moves>("moves", "One value for each sheet.")];
     const OUTPUTS: &[Port] = &[];
     type Params = SheetGcode;

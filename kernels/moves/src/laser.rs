@@ -1,0 +1,315 @@
+//! How a machine's beam and air are switched: the lines to write, and how to know them in a file.
+
+use layerc_plugin_api::{Result, bail, ensure, params};
+use layerc_text::{ascii_line, push_fixed, short};
+
+use crate::controller::Uses;
+use crate::firmware::RESERVED;
+use crate::pattern::{Pattern, code};
+use crate::template::fill;
+use crate::{Controller, Firmware, Step};
+
+const POWER: &str = "{power}";
+/// The share of full power that Marlin gives an `M3` without `S`: the default of `SPEED_POWER_STARTUP`.
+const MARLIN_STARTUP_SHARE: f64 = 0.8;
+/// By what share the power that a move needs may differ from that of a beam which cannot be dimmed.
+const FIXED_POWER_SLACK: f64 = 0.005;
+
+params! {
+    /// A laser and its controller. Writers and readers share it.
+    pub struct Laser {
+        /// The controller that the G-code is for.
+        gcode_dialect: Firmware = Grbl;
+        /// The laser's full power.
+        laser_power_w: f64 = 1, 1e-6..=1e5;
+        /// The `S` value of full power, such as GRBL's setting `$30`. Without it, 255 for Marlin and otherwise 1000.
+        power_scale: Option<f64>, 1.0..=1e6;
+        /// G-code that turns the beam on before each path, in place of `M3`. `{power}` is its power on `power_scale`.
+        beam_on_gcode: String = "";
+        /// G-code that turns it off before each travel, in place of `M5`.
+        beam_off_gcode: String = "";
+        /// G-code that turns the air on, for `air_assist`.
+        air_on_gcode: String = "M8";
+        /// G-code that turns it off.
+        air_off_gcode: String = "M9";
+    }
+}
+
+/// A template that is the same in every layer, worked out.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Snippet {
+    /// Whole lines, in which `{power}` still stands.
+    pub text: String,
+    /// The time of its pauses.
+    pub time_s: f64,
+    /// Its last line that is neither a comment nor a pause.
+    command: String,
+}
+
+/// The lines that switch a beam which `M3` and `M5` do not.
+#[derive(Clone, Debug)]
+struct Commands {
+    on: Pattern,
+    off: Pattern,
+    /// What turns the beam off at once, where `off` waits for the next move.
+    rest: Pattern,
+    power: Option<Pattern>,
+}
+
+/// The switches of one machine.
+#[derive(Clone, Debug)]
+pub(crate) struct Switches {
+    pub firmware: Firmware,
+    pub power_scale: f64,
+    full_w: f64,
+    /// Whether the power stands on the moves themselves, as GRBL has it. `on` is then not used.
+    pub inline: bool,
+    pub on: Snippet,
+    pub off: Snippet,
+    /// `off` for when no move follows.
+    pub rest: String,
+    /// The line of `on` that changes the power of a beam which is on, or the only power that it has, in W.
+    dimmer: std::result::Result<String, f64>,
+    pub air_on: Snippet,
+    pub air_off: Snippet,
+    /// What the beam's templates use, and what the air's do.
+    pub uses: Uses,
+    pub air_uses: Uses,
+    /// Whether the beam's own templates pause, which they may do while it is on.
+    pub pauses: bool,
+    commands: Option<Commands>,
+}
+
+impl Laser {
+    /// A laser on GRBL, with full power at `S1000`.
+    pub fn stock(laser_power_w: f64) -> Laser {
+        Laser {
+            gcode_dialect: Firmware::Grbl,
+            laser_power_w,
+            power_scale: None,
+            beam_on_gcode: String::new(),
+            beam_off_gcode: String::new(),
+            air_on_gcode: "M8".into(),
+            air_off_gcode: "M9".into(),
+        }
+    }
+}
+
+/// Works a template out, and lets a controller follow it at full power.
+fn snippet(name: &str, template: &str, controller: &mut Controller, power_scale: f64) -> Result<Snippet> {
+    let (mut snippet, firmware) = (Snippet::default(), controller.firmware);
+    let value = |word: &str| (word == "second").then(|| firmware.second());
+    let mut take = |line: &str| -> Result<()> {
+        let pieces = line.split(POWER).map(|piece| fill(piece, firmware, value, "`second`; `{power}` stands alone"));
+        let line = pieces.collect::<Result<Vec<_>>>()?.join(POWER);
+        ensure!(name == "beam_on_gcode" || !line.contains(POWER), "only beam_on_gcode has a `{{power}}`");
+        match controller.run(line.replace(POWER, &power_scale.to_string()).as_bytes())? {
+            Step::Move { .. } | Step::Untimed => bail!("a switch may neither move nor wait for the operator"),
+            Step::Dwell(seconds) => snippet.time_s += seconds,
+            _ if matches!(&code(line.as_bytes())[..], b"" | b"M400") => {}
+            _ => snippet.command.clone_from(&line),
+        }
+        ensure!(controller.is_absolute_mm() && !controller.ended, "a switch may not change modes or end the program");
+        snippet.text += &(line + "\n");
+        Ok(())
+    };
+    for (number, line) in (1..).zip(template.lines()).filter(|(_, line)| !line.trim().is_empty()) {
+        take(line.trim()).map_err(|error| format!("line {number} of {name}: {error}"))?;
+    }
+    Ok(snippet)
+}
+
+/// LinuxCNC's `M62`, `M63` and `M67` act only when the next move begins. `M64`, `M65` and `M68` do the same at once.
+pub(crate) fn at_once(text: &str, firmware: Firmware) -> String {
+    if firmware != Firmware::LinuxCnc {
+        return text.into();
+    }
+    let line = |line: &str| {
+        let twins = [("M62", "M64"), ("M63", "M65"), ("M67", "M68")];
+        let swap = |line: String, (late, now): (&str, &str)| line.replace(late, now).replace(&late.to_lowercase(), now);
+        twins.into_iter().fold(line.to_string(), swap) + "\n"
+    };
+    text.lines().map(line).collect()
+}
+
+impl Switches {
+    /// Refuses templates that would not switch the beam.
+    pub fn new(laser: &Laser) -> Result<Switches> {
+        let firmware = laser.gcode_dialect;
+        let power_scale = laser.power_scale.unwrap_or(firmware.power_scale());
+        let given = [&laser.beam_on_gcode, &laser.beam_off_gcode].map(|template| !template.trim().is_empty());
+        let mut controller = Controller::new(firmware, MARLIN_STARTUP_SHARE * power_scale);
+        let air_on = snippet("air_on_gcode", &laser.air_on_gcode, &mut controller, power_scale)?;
+        let air_off = snippet("air_off_gcode", &laser.air_off_gcode, &mut controller, power_scale)?;
+        ensure!(!controller.laser_on, "the air's templates turn the laser on; see air_on_gcode and air_off_gcode");
+        let air_uses = std::mem::take(&mut controller.uses);
+
+        let on = if given[0] { &laser.beam_on_gcode } else { "M3 S{power}" };
+        let mut on = snippet("beam_on_gcode", on, &mut controller, power_scale)?;
+        let lit = controller;
+        let off = if given[1] { &laser.beam_off_gcode } else { "M5" };
+        let mut off = snippet("beam_off_gcode", off, &mut controller, power_scale)?;
+        let is_spindle = lit.lit() && !controller.lit();
+        let dimmer = on.text.lines().find(|line| line.contains(POWER)).map(|line| format!("{line}\n"));
+        let fixed_w = laser.laser_power_w * if is_spindle { (lit.power / power_scale).min(1.0) } else { 1.0 };
+        let rest = |off: &str| at_once(off, firmware);
+        let commands = (!is_spindle).then(|| Commands {
+            on: Pattern::of(&on.command),
+            off: Pattern::of(&off.command),
+            rest: Pattern::of(&rest(&off.command)),
+            power: dimmer.as_deref().map(Pattern::of),
+        });
+        if let Some(commands) = &commands {
+            let mut alone = Controller::new(firmware, power_scale);
+            alone.run(on.command.replace(POWER, "1").as_bytes())?;
+            ensure!(
+                given == [true; 2] && !on.command.is_empty() && !off.command.is_empty(),
+                "beam_on_gcode and beam_off_gcode go together; give each a command"
+            );
+            ensure!(
+                commands.on != commands.off && (!alone.laser_on || !controller.laser_on),
+                "beam_off_gcode does not undo `{}` of beam_on_gcode; end it with the command that turns the beam off",
+                on.command
+            );
+            // Marlin carries out most commands as it reads them, ahead of the moves that it has queued.
+            for snippet in [&mut on, &mut off].into_iter().filter(|_| firmware == Firmware::Marlin) {
+                if !["M400", "G4"].iter().any(|wait| snippet.text.starts_with(wait)) {
+                    snippet.text.insert_str(0, "M400\n");
+                }
+            }
+        }
+        let waits = if commands.is_some() && firmware == Firmware::Marlin { "M400\n" } else { "" };
+        Ok(Switches {
+            firmware,
+            power_scale,
+            full_w: laser.laser_power_w,
+            inline: firmware == Firmware::Grbl && given == [false; 2],
+            rest: rest(&off.text),
+            dimmer: dimmer.map(|line| format!("{waits}{line}")).ok_or(fixed_w),
+            pauses: [&on, &off]
+                .iter()
+                .any(|snippet| snippet.text.lines().any(|line| code(line.as_bytes()).starts_with(b"G4"))),
+            uses: controller.uses,
+            air_uses,
+            on,
+            off,
+            air_on,
+            air_off,
+            commands,
+        })
+    }
+
+    /// A controller as it is when it starts.
+    pub fn controller(&self) -> Controller {
+        Controller::new(self.firmware, MARLIN_STARTUP_SHARE * self.power_scale)
+    }
+
+    /// Whether `M3` and `M5` switch the beam.
+    pub fn is_spindle(&self) -> bool {
+        self.commands.is_none()
+    }
+
+    /// The comments that say what drives the beam.
+    pub fn needs(&self, dynamic_power: bool) -> String {
+        let [scale, power] = [self.power_scale, self.full_w].map(short);
+        if self.inline {
+            let without = if dynamic_power {
+                "M4 does not dim the beam as the axes slow down"
+            } else {
+                "every change of power stops the axes"
+            };
+            return format!(
+                "; Needs GRBL 1.1 with laser mode on: $32=1, $30={scale}, $31=0.\n\
+                 ; S{scale} is {power} W. Travel is dark with $32=0 too, but then\n\
+                 ; {without},\n\
+                 ; and a feed hold leaves the beam on.\n"
+            );
+        }
+        format!(
+            "; Needs {}.\n; Full power is {power} W, at {scale} on the controller's scale.\n\
+             ; The beam is turned off before every travel. Pausing the job may leave it on.\n",
+            self.wiring()
+        )
+    }
+
+    /// The controller, and what drives its beam.
+    pub fn wiring(&self) -> String {
+        let name = self.firmware.name();
+        if self.is_spindle() {
+            return format!("{name}{}", self.firmware.spindle_needs(self.power_scale));
+        }
+        let plain = |snippet: &Snippet| ascii_line(&snippet.command.replace(POWER, &short(self.power_scale)), RESERVED);
+        let [on, off] = [&self.on, &self.off].map(plain);
+        let fan = if on.starts_with("M106") { ", and LASER_SYNCHRONOUS_M106_M107" } else { "" };
+        format!("{name} with a beam that {on} turns on and {off} turns off{fan}")
+    }
+
+    /// The power that the controller gives for one that is asked. Marlin drops the fraction of an `S`.
+    pub fn attainable_w(&self, power_w: f64) -> f64 {
+        let step_w = self.full_w / self.power_scale;
+        if self.firmware == Firmware::Marlin && self.dimmer.is_ok() && power_w > 0.0 {
+            (power_w / step_w + 1e-6).floor() * step_w
+        } else {
+            power_w
+        }
+    }
+
+    /// A power on the controller's scale.
+    pub fn level(&self, power_w: f64) -> Result<String> {
+        ensure!(
+            (0.0..=self.full_w * (1.0 + 1e-9)).contains(&power_w),
+            "a move needs {} W, and the laser has {} W; see laser_power_w",
+            short(power_w),
+            short(self.full_w)
+        );
+        if let Err(fixed_w) = self.dimmer {
+            ensure!(
+                (power_w - fixed_w).abs() <= FIXED_POWER_SLACK * fixed_w,
+                "a move needs {} W, and beam_on_gcode always gives {} W; put {POWER} in it, or ask for that power only",
+                short(power_w),
+                short(fixed_w)
+            );
+        }
+        let (mut text, decimals) = (Vec::new(), if self.inline || self.power_scale >= 1000.0 { 3 } else { 6 });
+        push_fixed(&mut text, power_w / self.full_w * self.power_scale, decimals);
+        Ok(String::from_utf8(text)?)
+    }
+
+    /// The lines that turn the beam on at a level, and those that bring it there if it is on already.
+    pub fn lighting(&self, level: &str) -> [String; 2] {
+        [self.on.text.as_str(), self.dimmer.as_deref().unwrap_or("")].map(|text| text.replace(POWER, level))
+    }
+
+    /// The power of a controller's beam.
+    pub fn power_w(&self, controller: &Controller) -> f64 {
+        (controller.power / self.power_scale).min(1.0) * self.full_w
+    }
+
+    /// Lets a controller carry out one line.
+    #[inline]
+    pub fn run(&self, controller: &mut Controller, line: &[u8]) -> Result<Step, String> {
+        let Some(commands) = &self.commands else { return controller.run(line) };
+        let before = *controller;
+        let step = controller.run(line)?;
+        (controller.laser_on, controller.power) = (before.laser_on, before.power);
+        if let Step::Move { .. } = step {
+            controller.laser_on &= !std::mem::take(&mut controller.darkens_on_move);
+            return Ok(step);
+        }
+        let code = code(line);
+        let power = commands.power.as_ref().and_then(|pattern| pattern.find(&code));
+        if commands.rest.find(&code).is_some() {
+            (controller.laser_on, controller.darkens_on_move) = (false, false);
+        } else if commands.off.find(&code).is_some() {
+            controller.darkens_on_move = true;
+        } else if commands.on.find(&code).is_some() {
+            (controller.laser_on, controller.darkens_on_move) = (true, false);
+            controller.power = if commands.power.is_some() { power.unwrap_or(before.power) } else { self.power_scale };
+        } else if let Some(power) = power {
+            controller.power = power;
+        } else {
+            return Ok(step);
+        }
+        Ok(Step::Idle)
+    }
+}
