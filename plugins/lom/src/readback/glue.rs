@@ -8,8 +8,10 @@ use layerc_verdict::{Finding, Findings};
 use super::assembly::{Assembly, Entry};
 use super::kerf::{Stroke, damage, freed, kerf, strokes, untouchable};
 use super::sheets::{SheetLines, Sheets};
+use super::tabs::tabs;
 use crate::material::{Material, TOO_HOT_SHEETS};
 use crate::shapes::{Locator, bounds_of, boxes_meet, moved, pieces};
+use crate::stack::tabs::Tabs;
 
 /// How far a drawing may lie from the G-code.
 const DRAWING_TOLERANCE_MM: f64 = 0.01;
@@ -21,7 +23,11 @@ struct CutSheet {
     name: String,
     strokes: Vec<Stroke>,
     kerf: Locator,
+    /// What can be taken out, once the tabs are broken.
     loose: Locator,
+    tabs: usize,
+    /// What falls out by itself, if the machine leaves tabs.
+    falling: Option<Locator>,
 }
 
 /// A vertex or the middle of a segment of some strokes that is none of others of the same operation.
@@ -69,6 +75,7 @@ fn disagreement(sheet: &CutSheet, name: &str, drawn: &[Stroke]) -> Option<Findin
 params! {
     pub(crate) struct Params {
         ..material: Material;
+        ..holding: Tabs;
         /// The width and the depth of a sheet.
         sheet_mm: [f64; 2] = (300, 300), 1.0..=10_000.0;
     }
@@ -143,6 +150,10 @@ impl CutAndGlue {
                     dowel.centre_mm,
                 ));
             }
+            if sheet.falling.as_ref().is_some_and(|falling| falling.find(onto_sheet(entry.anchor_mm)).is_some()) {
+                let text = "no tab holds this piece to the sheet: it is too small for one, or lies too near another";
+                step.findings.push(Finding { fails: false, ..fault("piece-falls", text.into(), entry.anchor_mm) });
+            }
             step.rings.extend(piece.rings().chain(holes.rings()).map(<[Point]>::to_vec));
         } else if shallow.is_none() && !spared.is_empty() && sheet.kerf.find(onto_sheet(entry.anchor_mm)).is_none() {
             step.findings.push(fault(
@@ -179,17 +190,22 @@ impl Stage for CutAndGlue {
 }
 
 impl PerLayer for CutAndGlue {
-    fn begin(Params { material, sheet_mm }: Params, call: &Call) -> Result<CutAndGlue> {
+    fn begin(Params { material, holding, sheet_mm }: Params, call: &Call) -> Result<CutAndGlue> {
         let (plan, gcode, kerf_mm) =
             (call.header::<Plan>("part")?, Sheets::unpack(call.input("gcode")?), material.kerf_mm());
         let thickness_mm = plan.uniform_thickness_mm().ok_or("the sheets differ in thickness")?;
         let cut = |(name, moves): &(String, Moves)| {
             let strokes = strokes(moves, &material);
-            let gone = kerf(strokes.iter().filter(|stroke| stroke.severs(thickness_mm)), kerf_mm);
+            let cuts: Vec<&Stroke> = strokes.iter().filter(|stroke| stroke.severs(thickness_mm)).collect();
+            let gone = kerf(cuts.iter().copied(), kerf_mm);
+            let tabs = holding.gap_mm(kerf_mm).map(|gap_mm| tabs(&cuts, gap_mm));
+            let broken = tabs.as_ref().map(|tabs| kerf(cuts.iter().copied().chain(tabs), kerf_mm));
             CutSheet {
                 name: name.clone(),
                 strokes,
-                loose: Locator::new(freed(&gone)),
+                loose: Locator::new(freed(broken.as_ref().unwrap_or(&gone))),
+                falling: tabs.is_some().then(|| Locator::new(freed(&gone))),
+                tabs: tabs.map_or(0, |tabs| tabs.len()),
                 kerf: Locator::new(pieces(&gone)),
             }
         };
@@ -232,10 +248,11 @@ impl PerLayer for CutAndGlue {
                     .filter_map(|(sheet, (name, drawn))| disagreement(sheet, name, &strokes(drawn, &material))),
             );
         }
-        let figures = [
+        let mut figures = vec![
             ("kerf_mm2", sheets.iter().flat_map(|sheet| &sheet.kerf.regions).map(|kerf| kerf.area_mm2()).sum()),
             ("freed_regions", sheets.iter().map(|sheet| sheet.loose.regions.len() as f64).sum()),
         ];
+        figures.extend(holding.gap_mm(kerf_mm).map(|_| ("tabs", sheets.iter().map(|sheet| sheet.tabs as f64).sum())));
         call.emit_header("findings", Findings::new(&findings, &figures));
         call.emit("plan", plan.clone());
         Ok(CutAndGlue { kerf_mm, plan, assembly: Assembly::read(&call.job()?, sheets.len())?, sheets })

@@ -5,3 +5,4 @@ pub(crate) mod glue;
 mod kerf;
 pub(crate) mod laminate;
 pub(crate) mod sheets;
+mod tabs;

@@ -11,5 +11,6 @@ pub(crate) mod nest;
 mod packing;
 pub(crate) mod pieces;
 pub(crate) mod sheets;
+pub(crate) mod tabs;
 
 pub(crate) use model::{Dowel, Piece, Place, Stack, StackData};

@@ -6,6 +6,7 @@ use layerc_plugin_api::{
 };
 use layerc_text::short;
 
+use super::tabs::Tabs;
 use super::{Stack, StackData};
 use crate::laminate::outline::Outline;
 use crate::laser::Beam;
@@ -51,7 +52,15 @@ impl Bed {
     }
 }
 
+params! {
+    pub(crate) struct Params {
+        ..bed: Bed;
+        ..tabs: Tabs;
+    }
+}
+
 pub(crate) struct SheetCuts {
+    tabs: Tabs,
     stack: Stack,
     beam: Beam,
     corner_mm: Point,
@@ -69,7 +78,7 @@ impl Stage for SheetCuts {
         Port::layers::<Paths>("paths", "For each sheet, the path of the beam's centre."),
         Port::layers::<Moves>("moves", "The same with speeds, powers and passes."),
     ];
-    type Params = Bed;
+    type Params = Params;
 }
 
 /// Names the pieces that have a long slot which no contour can enter.
@@ -92,17 +101,18 @@ fn warn_of_slots(call: &Call, stack: &Stack, kerf_mm: f64) -> Result<()> {
 }
 
 impl PerLayer for SheetCuts {
-    fn begin(bed: Bed, call: &Call) -> Result<SheetCuts> {
+    fn begin(Params { bed, tabs }: Params, call: &Call) -> Result<SheetCuts> {
         let (stack, beam): (Stack, Beam) = (Stack::read(call)?, call.input("beam")?);
         let sheet_mm = stack.nested_sheet_mm()?;
         bed.holds(sheet_mm)?;
+        tabs.check(beam.kerf_mm)?;
         warn_of_slots(call, &stack, beam.kerf_mm)?;
         call.set_layer_count(stack.sheet_count());
         for port in ["paths", "moves"] {
             call.emit_header(port, Plan::uniform(beam.thickness_mm, stack.sheet_count()));
             call.emit_header(port, Blank { sheet_corner_mm: bed.corner_mm(), sheet_mm });
         }
-        Ok(SheetCuts { stack, beam, corner_mm: bed.corner_mm() })
+        Ok(SheetCuts { tabs, stack, beam, corner_mm: bed.corner_mm() })
     }
 
     fn layer(&self, call: &Call, sheet: usize) -> Result<()> {
@@ -122,9 +132,8 @@ impl PerLayer for SheetCuts {
         let mut beam = self.corner_mm;
         let mut paths: Vec<_> =
             order_paths(marks, &mut beam).into_iter().map(|path| (Feature::Engrave, path)).collect();
-        paths.extend(
-            inner_first(&Section::from_rings(rings), &mut beam).into_iter().map(|path| (Feature::Contour, path)),
-        );
+        let cuts = self.tabs.leave(inner_first(&Section::from_rings(rings), &mut beam), self.beam.kerf_mm);
+        paths.extend(cuts.into_iter().map(|path| (Feature::Contour, path)));
         call.emit("moves", self.beam.moves(&paths));
         call.emit("paths", Paths::from_paths(paths));
         Ok(())
