@@ -155,6 +155,7 @@ SEEDS: dict[str, Callable[[], list[bytes]]] = {
     "kept_source": lambda: [*job("png-stack", SCREEN, "model.ply"), outlines()],
     "gcode": lambda: [*texts(*job("sla-250", "", "*.gcode")), *job("lom-paper", "", "*.gcode"), TEMPLATE],
     "cli_slc": lambda: job("sla-250", "", "*.cli", "*.slc") + job("sla-250", "encoding: Ascii", "*.cli"),
+    "ovf": lambda: job("sla-250", "write_ovf: true", "*.ovf"),
     "drawings": lambda: job("grbl-stack", "", "*.sheet-01.svg", "*.dxf"),
     "response_model": lambda: texts(*files("configs/models/*.ron")),
     "gcode_template": lambda: [TEMPLATE],

@@ -1,12 +1,13 @@
 //! Turns regions into scan vectors and speeds for a galvo laser, writes and reads them, and simulates what they cure.
 //!
 //! ```text
-//! regions → simplify → hatch → scan-speeds → anchors → cli, gcode
-//! read-gcode, read-cli, read-slc → compare-files, scan-dose → cure-scans
+//! regions → simplify → hatch → scan-speeds → anchors → cli, gcode, ovf
+//! read-gcode, read-ovf, read-cli, read-slc → compare-files, scan-dose → cure-scans
 //! ```
 
 mod anchor;
 mod beam;
+mod bottom;
 mod boxes;
 mod calibrate;
 mod exposure;
@@ -29,9 +30,12 @@ layerc_plugin_api::plugin!(layerc_sla_entry:
     collect hatch::Hatch,
     collect exposure::ScanSpeeds,
     collect anchor::Anchors,
+    per_layer bottom::BottomExposure,
     collect formats::cli::write::Cli,
+    collect formats::ovf::write::Ovf,
     collect formats::slc::write::Slc,
     per_layer formats::cli::read::ReadCli,
+    per_layer formats::ovf::read::ReadOvf,
     per_layer formats::slc::read::ReadSlc,
     per_layer read::speeds::AssumeSpeeds,
     per_layer read::agree::CompareFiles,

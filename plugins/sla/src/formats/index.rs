@@ -1,4 +1,4 @@
-//! What the readers of CLI and SLC share, whichever program wrote the file.
+//! What the readers of CLI, SLC and OVF share, whichever program wrote the file.
 //!
 //! A file is checked and indexed once. Each layer is then read when it is needed, so memory does not grow with the file.
 
@@ -148,6 +148,18 @@ impl std::fmt::Display for Unknown {
 
 impl std::error::Error for Unknown {}
 
+/// What a sound file has that is not simulated.
+#[derive(Debug)]
+pub(super) struct Unread(pub &'static str);
+
+impl std::fmt::Display for Unread {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(out, "it has {}, which layerc does not read", self.0)
+    }
+}
+
+impl std::error::Error for Unread {}
+
 /// Refuses a version from 3 on. `per_version` is what the format's number counts for one whole version.
 pub(super) fn check_version(format: &str, stated: &str, per_version: f64) -> Result<(), Unknown> {
     match stated.parse::<f64>() {
@@ -159,6 +171,8 @@ pub(super) fn check_version(format: &str, stated: &str, per_version: f64) -> Res
 fn refusal(path: &Path, error: &Error) -> Error {
     let way_out = if error.is::<Unknown>() {
         "export it as plain version 2.0"
+    } else if error.is::<Unread>() {
+        "export it as straight lines in level planes"
     } else {
         "the file is cut short or corrupt, so copy or compile it again"
     };
@@ -181,7 +195,7 @@ impl<H> Opened<H> {
         call: &Call,
         path: PathBuf,
         vat: &Vat,
-        index: fn(BufReader<File>) -> Result<(H, Index)>,
+        index: impl FnOnce(BufReader<File>) -> Result<(H, Index)>,
     ) -> Result<Self> {
         let open = || File::open(&path).map_err(|error| format!("cannot read {}: {error}", path.display()));
         let (header, index) =

@@ -1,7 +1,8 @@
-//! The Common Layer Interface and SLC, each with its writer beside its reader.
+//! The Common Layer Interface, SLC and OpenVectorFormat, each with its writer beside its reader.
 
 pub(crate) mod cli;
 pub(crate) mod index;
+pub(crate) mod ovf;
 pub(crate) mod slc;
 
 use layerc_planar::Point;
@@ -44,7 +45,7 @@ impl Extent {
     }
 }
 
-/// A point as both formats store it.
+/// A point as all three formats store it.
 #[inline]
 fn narrow([x, y]: Point) -> [f32; 2] {
     [x as f32, y as f32]

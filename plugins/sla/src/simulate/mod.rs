@@ -151,7 +151,8 @@ impl PerLayer for CureScans {
     fn begin((): (), call: &Call) -> Result<CureScans> {
         let unhatched = call.header::<Contents>("dose").is_ok_and(|contents| contents.hatched == 0);
         let port = ["dose", "sections", "paths"].into_iter().skip(unhatched.into()).find(|port| call.connected(port));
-        let port = port.ok_or("the job has no .gcode, .cli or .slc file; name the machine that it is for with -m")?;
+        let port =
+            port.ok_or("the job has no .gcode, .ovf, .cli or .slc file; name the machine that it is for with -m")?;
         let (recipe, plan): (Recipe, Plan) = (call.input("recipe")?, call.header(port)?);
         let stage = CureScans { grid: Grid::new(&recipe), recipe, plan, port };
         let mut findings: Vec<Finding> = call.header::<Findings>("findings").unwrap_or_default().iter().collect();
