@@ -36,6 +36,7 @@ mod read;
 mod sl1;
 mod source;
 mod writer;
+mod z_stage;
 
 layerc_plugin_api::plugin!(layerc_printers_entry:
     collect writer::Writer<goo::write::Goo>,

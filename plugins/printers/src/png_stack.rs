@@ -4,6 +4,7 @@ use std::fs::File;
 use std::io::Write;
 use std::path::{Component, Path};
 
+use layerc_moves::Projector;
 use layerc_plugin_api::{Call, Collect, OutputFile, Port, Result, Screen, Stage, ensure, params};
 use layerc_runs::Depth;
 use layerc_text::{Cells, push_fixed};
@@ -12,9 +13,26 @@ use crate::description::Description;
 use crate::index::{Index, MOST_LAYERS, Stated, read_bounded, within};
 use crate::job::{FullPower, Job, MASKS, Resin, SCHEDULE, Usage};
 use crate::mirror::Hand;
-use crate::motion::Motion;
+use crate::motion::{Cycle, Motion};
+use crate::z_stage::{ZStage, lift};
 
 const HEADINGS: [&str; 3] = ["file", "z_mm", "seconds"];
+
+/// The further columns of `lifts_in_table`, with their values for the motion after a layer.
+fn lifts(cycle: Cycle) -> [(&'static str, f64); 10] {
+    [
+        ("lift_mm", cycle.lift_mm),
+        ("lift_speed_mm_min", cycle.lift_mm_min),
+        ("retract_speed_mm_min", cycle.retract_mm_min),
+        ("second_lift_mm", cycle.second_lift_mm),
+        ("second_lift_speed_mm_min", cycle.second_lift_mm_min),
+        ("second_retract_mm", cycle.second_retract_mm),
+        ("second_retract_speed_mm_min", cycle.second_retract_mm_min),
+        ("wait_before_lift_s", cycle.waits_s[0]),
+        ("wait_after_lift_s", cycle.waits_s[1]),
+        ("wait_before_exposure_s", cycle.waits_s[2]),
+    ]
+}
 
 params! {
     pub(crate) struct Params {
@@ -22,8 +40,13 @@ params! {
         ..resin: Resin;
         ..power: FullPower;
         ..hand: Hand;
+        ..projector: Projector;
         /// Whether the images have one bit a pixel, white from grey 128 up, instead of eight.
         one_bit: bool = false;
+        /// Whether the table also has each layer's lift, speeds and rests.
+        lifts_in_table: bool = false;
+        /// Whether to write NAME.gcode, which moves the Z stage and switches the light. The templates are for that file.
+        stage_program: bool = false;
     }
 }
 
@@ -32,15 +55,26 @@ pub(crate) struct PngStack {
     job: Job,
 }
 
+/// What is written layer by layer.
+pub(crate) struct Files {
+    table: OutputFile,
+    program: Option<ZStage>,
+    usage: Usage,
+}
+
 impl Stage for PngStack {
     const NAME: &str = "png-stack";
-    const HELP: &str = "Turns masks into a folder of PNG files, and a CSV table of each one's height and time.";
+    const HELP: &str = "Turns masks into a folder of PNG files, a CSV table of each one's height and time, and on request \
+                        G-code for the Z stage.";
     const INPUTS: &[Port] = &[MASKS, SCHEDULE];
     const OUTPUTS: &[Port] = &[];
     type Params = Params;
 
     fn check(params: &Params, call: &Call) -> Result<()> {
         params.motion.check(call)?;
+        if params.stage_program {
+            params.projector.check()?;
+        }
         params.power.check()
     }
 }
@@ -48,13 +82,15 @@ impl Stage for PngStack {
 impl Collect for PngStack {
     /// The image and its lit area.
     type Carry = (Vec<u8>, f64);
-    type Total = (OutputFile, Usage);
+    type Total = Files;
 
     fn begin(params: Params, call: &Call) -> Result<(PngStack, Self::Total)> {
         let job = Job::at_full_power(call, &params.hand)?;
         let mut table = call.create_file(&format!("{}.layers.csv", job.name))?;
-        writeln!(table, "{}", HEADINGS.join(","))?;
-        Ok((PngStack { params, job }, (table, Usage::default())))
+        let more = lifts(Cycle::default()).into_iter().filter(|_| params.lifts_in_table).map(|(name, _)| name);
+        writeln!(table, "{}", HEADINGS.into_iter().chain(more).collect::<Vec<_>>().join(","))?;
+        let program = params.stage_program.then(|| ZStage::start(call, &params.projector, &job)).transpose()?;
+        Ok((PngStack { params, job }, Files { table, program, usage: Usage::default() }))
     }
 
     fn layer(&self, call: &Call, layer: usize) -> Result<Self::Carry> {
@@ -64,11 +100,16 @@ impl Collect for PngStack {
     }
 
     fn collect(&self, call: &Call, total: &mut Self::Total, layer: usize, (png, area_mm2): Self::Carry) -> Result<()> {
-        let ((table, usage), path) = (total, format!("layers/{layer:05}.png"));
+        let (Files { table, program, usage }, path) = (total, format!("layers/{layer:05}.png"));
         self.job.count(usage, layer, area_mm2, self.params.motion.cycle(self.job.is_bottom(layer)).time_s);
         call.write_file(&path, png)?;
+        if let Some(program) = program {
+            program.layer(&self.job, &self.params.motion, layer, &path)?;
+        }
+        let more = lifts(lift(&self.params.motion, self.job.is_bottom(layer))).into_iter();
+        let more = more.filter(|_| self.params.lifts_in_table).map(|(_, value)| value);
         let mut row = path.into_bytes();
-        for number in [self.job.plan.top_mm(layer), self.job.schedule.exposures_s[layer]] {
+        for number in [self.job.plan.top_mm(layer), self.job.schedule.exposures_s[layer]].into_iter().chain(more) {
             row.push(b',');
             push_fixed(&mut row, number, 6);
         }
@@ -76,7 +117,8 @@ impl Collect for PngStack {
         Ok(table.write_all(&row)?)
     }
 
-    fn finish(&self, call: &Call, (_, usage): Self::Total) -> Result<()> {
+    fn finish(&self, call: &Call, Files { program, mut usage, .. }: Self::Total) -> Result<()> {
+        usage.time_s = program.map_or(Ok(usage.time_s), ZStage::finish)?;
         usage.report(call, &self.params.resin);
         Ok(())
     }
