@@ -7,6 +7,7 @@ mod calibrate;
 mod compat;
 mod dmd;
 mod grbl;
+mod home_built;
 mod import;
 mod lom;
 mod machine_files;

@@ -20,8 +20,8 @@ JOBS = {
     "dmd-film-gaussian": "film.stl",
 }
 TEMPLATES = {"rust": "--plugin-path target/release", "c": "--plugin-path .", "python": "--plugin-path ."}
-DOCS = ["machine-files.md", "plugins.md", "snapshots.md", *(f"tutorials/{name}.md" for name in ("machine", "stage", "snapshot"))]
-DOCS += ["sliced-files.md"]
+TUTORIALS = ["machine", "home-built", "stage", "snapshot"]
+DOCS = ["machine-files.md", "plugins.md", "snapshots.md", "sliced-files.md", *(f"tutorials/{name}.md" for name in TUTORIALS)]
 
 tally = Tally()
 
