@@ -109,13 +109,14 @@ impl Pen<'_> {
 
     /// Takes a new power, and changes to it if a switch does that and the beam is on.
     fn set_power(&mut self, power_w: f64) -> Result<()> {
-        let level = self.switches.level(power_w)?;
         self.power_w = power_w;
+        self.power_text.splice(.., *b" S");
+        self.switches.push_level(&mut self.power_text, power_w)?;
         if self.switches.inline {
-            self.power_text.splice(.., b" S".iter().chain(level.as_bytes()).chain(b"\n").copied());
+            self.power_text.push(b'\n');
             self.dark = true;
         } else {
-            let [on, change] = self.switches.lighting(&level);
+            let [on, change] = self.switches.lighting(str::from_utf8(&self.power_text[2..])?);
             self.power_text = on.into_bytes();
             if !self.dark {
                 self.append(change.as_bytes());

@@ -254,8 +254,8 @@ impl Switches {
         }
     }
 
-    /// A power on the controller's scale.
-    pub fn level(&self, power_w: f64) -> Result<String> {
+    /// Appends a power on the controller's scale.
+    pub fn push_level(&self, text: &mut Vec<u8>, power_w: f64) -> Result<()> {
         ensure!(
             (0.0..=self.full_w * (1.0 + 1e-9)).contains(&power_w),
             "a move needs {} W, and the laser has {} W; see laser_power_w",
@@ -270,9 +270,9 @@ impl Switches {
                 short(fixed_w)
             );
         }
-        let (mut text, decimals) = (Vec::new(), if self.inline || self.power_scale >= 1000.0 { 3 } else { 6 });
-        push_fixed(&mut text, power_w / self.full_w * self.power_scale, decimals);
-        Ok(String::from_utf8(text)?)
+        let decimals = if self.inline || self.power_scale >= 1000.0 { 3 } else { 6 };
+        push_fixed(text, power_w / self.full_w * self.power_scale, decimals);
+        Ok(())
     }
 
     /// The lines that turn the beam on at a level, and those that bring it there if it is on already.

@@ -3,7 +3,8 @@
 use std::io::{Sink, Write, sink};
 
 use layerc_planar::distance;
-use layerc_plugin_api::{Call, Result};
+use layerc_plugin_api::{Call, Result, bail};
+use layerc_text::one_line;
 
 use crate::dialect::Air;
 use crate::laser::Switches;
@@ -52,11 +53,16 @@ impl Templates {
     }
 }
 
+/// Whether a line switches the air.
+fn is_air(line: &str, switches: &Switches) -> bool {
+    let own = code(line.as_bytes());
+    let mut air = switches.air_on.text.lines().chain(switches.air_off.text.lines());
+    !own.is_empty() && !own.starts_with(b"G4") && own != b"M400" && air.any(|air| code(air.as_bytes()) == own)
+}
+
 /// A template with blank lines in place of those that switch the air.
 fn without_air(template: &str, switches: &Switches) -> String {
-    let air = || switches.air_on.text.lines().chain(switches.air_off.text.lines()).map(|line| code(line.as_bytes()));
-    let is_air = |line: &str| air().any(|air| !air.starts_with(b"G4") && air == code(line.as_bytes()));
-    template.lines().map(|line| if is_air(line) { "" } else { line }).collect::<Vec<_>>().join("\n")
+    template.lines().map(|line| if is_air(line, switches) { "" } else { line }).collect::<Vec<_>>().join("\n")
 }
 
 impl<W: Write> Program<W> {
@@ -76,6 +82,14 @@ impl<W: Write> Program<W> {
     fn begin(out: W, dialect: &Dialect, templates: &Templates, layers: usize) -> Result<Self> {
         let (switches, mut templates) = (Switches::new(&dialect.laser)?, templates.clone());
         if dialect.air_assist != Air::Templates {
+            let mut layers = templates.before_layer_gcode.lines().chain(templates.after_layer_gcode.lines());
+            if let Some(line) = layers.find(|line| is_air(line, &switches)) {
+                bail!(
+                    "air_assist switches the air by `{}`, which a layer's template uses too; \
+                     give air_on_gcode and air_off_gcode another output",
+                    one_line(line.trim())
+                );
+            }
             templates.start_gcode = without_air(&templates.start_gcode, &switches);
             templates.end_gcode = without_air(&templates.end_gcode, &switches);
         }
@@ -179,6 +193,7 @@ mod tests {
         assert!(text(Air::Cuts).contains("M5|M3 S0|G0 X10 Y0|G1 X15 F300 S250|S0|M8|G0 Y5|"));
         assert!(text(Air::Always).contains("M3 S0|M8|G0") && text(Air::Always).ends_with("M5|M9|M2"));
         assert!(text(Air::Templates).contains("M5|M8|M3") && !text(Air::Off).contains("M8"));
+        assert!(templates("M8\nG4 P8\nM9").check(&Dialect { air_assist: Air::Cuts, ..dialect() }).is_err());
     }
 
     #[test]
@@ -200,7 +215,7 @@ mod tests {
     #[test]
     fn macro_is_passed_through_and_followed_by_the_modes_and_a_dark_beam() {
         let (text, _) = two_paths(&dialect(), &templates("o<recoat> call [{layer + 1}]")).unwrap();
-        assert!(text.contains("|o<recoat> call [1]|G21 G90|M5|M3 S0|"), "{text}");
+        assert!(text.contains("|o<recoat> call [1]|G21 G90 G40 G94|M5|M3 S0|"), "{text}");
     }
 
     #[test]

@@ -106,7 +106,7 @@ impl<W: Write> Script<W> {
         ensure!(!self.controller.ended || name == "end_gcode", "{name} ends the program with M2 or M30; remove it");
         if is_lost && !self.controller.ended {
             // A macro may leave any mode behind, and the beam on.
-            let modes = if is_marlin { "G21\nG90" } else { "G21 G90" };
+            let modes = if is_marlin { "G21\nG90" } else { "G21 G90 G40 G94" };
             write!(self.out, "{modes}\n{}", self.switches.rest)?;
         }
         Ok(())
