@@ -98,9 +98,78 @@ fn gcode_alone_cures_each_feature_through_its_layer_by_its_overcure() {
         assert_near(area_depth_mm(machine, &layers[14].1), 0.19, 0.01);
         let contour = of(&layers[8].1, "contour").next().unwrap();
         assert_near(line_depth_mm(machine, contour), 0.21, 0.01);
-        // The line's edge, not its middle, lies on the outline.
-        assert_near(10.0 - contour.ends[0][0].abs(), 0.125 * (2.0 * 0.21 / machine.3).sqrt() / 2.0, 0.02);
     }
+}
+
+/// The beam's irradiance, 2 P / (π W0²) exp(-2 r² / W0²), summed over the time of each vector and through all later
+/// layers, over the critical exposure.
+fn dose((_, power_w, critical, penetration): Machine, layers: &[(f64, Vec<Vector>)], [x, y, z]: [f64; 3]) -> f64 {
+    let light = |vector @ Vector { ends: [a, b], s_mm, .. }: &Vector| {
+        let (length_mm, to) = (vector.length_mm(), [x - a[0], y - a[1]]);
+        let [along_mm, across_mm] =
+            [to[0] * (b[0] - a[0]) + to[1] * (b[1] - a[1]), to[0] * (b[1] - a[1]) - to[1] * (b[0] - a[0])]
+                .map(|product| product / length_mm);
+        let [from_mm, to_mm] = [along_mm - 0.4, along_mm + 0.4].map(|mm| mm.clamp(0.0, length_mm));
+        let bell = |step: u32| {
+            let ahead_mm = from_mm + (to_mm - from_mm) * (f64::from(step) + 0.5) / 16.0 - along_mm;
+            (-2.0 * (ahead_mm * ahead_mm + across_mm * across_mm) / 0.125f64.powi(2)).exp()
+        };
+        if across_mm.abs() < 0.4 { s_mm * (to_mm - from_mm) * (0..16).map(bell).sum::<f64>() / 16.0 } else { 0.0 }
+    };
+    let later = layers.iter().filter(|(top_mm, _)| (z..z + 7.0 * penetration).contains(top_mm));
+    let sum: f64 = later
+        .map(|(top_mm, vectors)| ((z - top_mm) / penetration).exp() * vectors.iter().map(light).sum::<f64>())
+        .sum();
+    1e5 * FRAC_2_PI * power_w / 0.125f64.powi(2) * sum / critical
+}
+
+/// Holds that the resin gels within some distance of a point of the surface, along its normal.
+#[track_caller]
+fn assert_gels_at(machine: Machine, job: &Sandbox, point: [f64; 3], normal: [f64; 3], within_mm: f64) {
+    let layers = layers(&job.text("job/part.gcode"));
+    let [inside, outside] =
+        [-within_mm, within_mm].map(|mm| dose(machine, &layers, [0, 1, 2].map(|i| point[i] + mm * normal[i])));
+    assert!(inside > 1.0 && outside < 1.0, "{inside} to {outside} round {point:?}");
+}
+
+#[test]
+fn walls_gel_on_the_outline_whether_upright_or_leaning() {
+    for (machine, thickness_mm, lean) in
+        [(SLA_250, 0.1, 0.0f64), (SLA_250, 0.05, 0.0), (SLA_7000, 0.1, 0.2), (SLA_250, 0.1, -0.5)]
+    {
+        let wall = prism(&[[-3.0, 0.0], [3.0, 0.0], [3.0 + 2.5 * lean, 2.5], [-3.0 - 2.5 * lean, 2.5]], [0.0, 4.0]);
+        let job = compiled(&wall, &format!("-m {} --as-is --layer-height {thickness_mm}", machine.0));
+        let z_mm = 1.0 + thickness_mm / 2.0;
+        assert_gels_at(machine, &job, [3.0 + z_mm * lean, 0.0, z_mm], [1.0, 0.0, 0.0], 0.008);
+    }
+}
+
+/// A ledge on a post, with its underside at some height.
+fn ledge(underside_mm: f64, top_mm: f64) -> Vec<Triangle> {
+    [cuboid([0.0; 3], [1.0, 4.0, top_mm]), cuboid([0.5, 0.0, underside_mm], [6.0, 4.0, top_mm])].concat()
+}
+
+#[test]
+fn level_underside_gels_at_its_own_height_with_any_overcures() {
+    let cases = [(1.0, 0.01, 0.05), (1.0, 0.02, 0.05), (1.04, 0.05, 0.05), (0.96, 0.0, 0.1), (1.02, 0.12, 0.02)];
+    for ((underside_mm, hatch_mm, skin_mm), machine) in
+        cases.into_iter().zip([SLA_250, SLA_250, SLA_7000].into_iter().cycle())
+    {
+        let overcures = format!("--set hatch_overcure_mm={hatch_mm} --set skin_overcure_mm={skin_mm}");
+        let job = compiled(&ledge(underside_mm, 2.5), &format!("-m {} --as-is {overcures}", machine.0));
+        assert_gels_at(machine, &job, [1.0, 0.0, underside_mm], [0.0, 0.0, -1.0], 0.003);
+    }
+}
+
+#[test]
+fn ledge_thinner_than_a_layer_cures_through_that_layer() {
+    assert_gels_at(
+        SLA_250,
+        &compiled(&ledge(1.04, 1.1), "-m sla-250 --as-is"),
+        [1.0, 0.0, 1.0],
+        [0.0, 0.0, -1.0],
+        0.003,
+    );
 }
 
 #[test]
@@ -189,11 +258,11 @@ fn corner_that_points_down_hangs_on_its_support_in_layers_of_any_thickness() {
 
 #[test]
 fn piece_that_would_cure_loose_over_an_underside_is_anchored() {
-    let job = compiled(&cone(8.0, 14.0, 48), "-m sla-250 --rotate 30,20,0");
+    let job = compiled(&cone(8.0, 14.0, 48), "-m sla-250 --rotate 40,20,0");
     let anchors = &job.report("job")["stages"]["anchors"];
     assert!(anchors["anchors"].as_u64() > Some(0) && anchors["loose_pieces"] == 0, "{anchors}");
     assert_eq!(verdict(&job, "job", true)["islands"], 0);
-    job.run("compile part.stl -o bare -m sla-250 --rotate 30,20,0 --set anchors.as_is=true").ok();
+    job.run("compile part.stl -o bare -m sla-250 --rotate 40,20,0 --set anchors.as_is=true").ok();
     assert!(verdict(&job, "bare", false)["islands"].as_u64() > Some(0));
 }
 
@@ -214,16 +283,10 @@ fn pin_just_wider_than_a_line_bonds_in_every_layer() {
         cuboid([x_mm, 0.0, 0.0], [x_mm + width_mm, width_mm, 1.0])
     };
     let job = compiled(&(0..20).flat_map(pin).collect::<Vec<_>>(), "-m sla-250 --as-is");
-    let (_, vectors) = &layers(&job.text("job/part.gcode"))[5];
+    let layers = layers(&job.text("job/part.gcode"));
     for pin in 0..20 {
         let centre = [1.003 * f64::from(pin) + 0.103 - 19.32 / 2.0, 0.003 * f64::from(pin) + 0.103 - 0.32 / 2.0];
-        // The beam's irradiance, 2 P / (π W0²) exp(-2 r² / W0²), summed over the time of each vector.
-        let dose_mj_cm2 = |Vector { ends: [a, b], s_mm, .. }: &Vector| {
-            let r_mm = |step: u32| [0, 1].map(|i| a[i] + (b[i] - a[i]) * (f64::from(step) + 0.5) / 10.0 - centre[i]);
-            let bell: f64 = (0..10).map(r_mm).map(|[x, y]| (-2.0 * (x * x + y * y) / 0.125f64.powi(2)).exp()).sum();
-            1e5 * FRAC_2_PI * 0.035 / 0.125f64.powi(2) * s_mm * (b[0] - a[0]).hypot(b[1] - a[1]) * bell / 10.0
-        };
-        let depth_mm = 0.14 * (vectors.iter().map(dose_mj_cm2).sum::<f64>() / 8.2).ln();
+        let depth_mm = 0.14 * dose(SLA_250, &layers[5..6], [centre[0], centre[1], layers[5].0]).ln();
         // At least the hatch's depth, and at most that of two contours and the hatch together.
         assert!((0.15..0.324).contains(&depth_mm), "pin {pin} cures {depth_mm} mm deep");
     }

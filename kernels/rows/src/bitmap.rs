@@ -2,7 +2,7 @@
 
 use layerc_planar::edges;
 use layerc_plugin_api::{Mask, Section};
-use layerc_runs::runs_ending_before;
+use layerc_runs::{RunWriter, combine, runs_ending_before};
 
 use crate::{Builder, Lines, Rows, Run, edge_on_rows};
 
@@ -32,7 +32,28 @@ pub fn crossed(section: &Section, cell_mm: f64) -> impl Iterator<Item = Run> {
     ends.flat_map(edge_on_rows).map(cells)
 }
 
+/// A mask in which ascending runs of pixels, counted from its first, have their greys changed.
+pub fn painted(mask: &Mask, runs: &[[u32; 2]], change: impl Fn(u8) -> u8) -> Mask {
+    if runs.is_empty() {
+        return mask.clone();
+    }
+    let mut stencil = RunWriter::default();
+    for [from, to] in runs {
+        stencil.fill_to(*from, 0);
+        stencil.fill_to(*to, 1);
+    }
+    stencil.fill_to(mask.pixel_count(), 0);
+    combine(mask, &stencil.finish(), |grey, inside| if inside > 0 { change(grey) } else { grey })
+}
+
 impl Bitmap {
+    /// The runs that lie on a screen of so many columns and rows, as pixels counted from its first.
+    pub fn pixels(&self, [columns, rows]: [u32; 2]) -> Vec<[u32; 2]> {
+        let on_screen = |run: &Run| (0..rows as i32).contains(&run.row) && run.to > 0 && run.from < columns as i32;
+        let ends = |run: Run| [run.from, run.to].map(|x| run.row as u32 * columns + x.clamp(0, columns as i32) as u32);
+        self.runs().filter(on_screen).map(ends).collect()
+    }
+
     /// The cells whose middle is solid. Only every `stride`th row is read, and rows are numbered as they are read.
     pub fn of_section(section: &Section, cell_mm: f64, stride: u32) -> Bitmap {
         let lines = Lines::new(0.0, cell_mm * f64::from(stride)).shifted(cell_mm / 2.0);
@@ -85,27 +106,33 @@ impl Bitmap {
         self.find(cell).is_some()
     }
 
-    /// The solid cells within `reach` cells of one: the closest of each row, from the closest row outwards.
-    fn around(&self, [column, row]: Cell, reach: i32) -> impl Iterator<Item = (i64, Cell)> {
-        let rises = (0..=2 * reach).map(|step| if step % 2 == 0 { step / 2 } else { -(step + 1) / 2 });
+    /// The solid cells within `reach` columns of one, where rows lie `row_columns` apart: the closest of each row, from
+    /// the closest row outwards.
+    pub(crate) fn around(
+        &self,
+        [column, row]: Cell,
+        reach: i32,
+        row_columns: i32,
+    ) -> impl Iterator<Item = (i64, Cell)> {
+        let rises = (0..=2 * (reach / row_columns)).map(|step| if step % 2 == 0 { step / 2 } else { -(step + 1) / 2 });
         let closest = rises.filter_map(move |rise| {
             let spans = self.row(row + rise);
             let at = spans.partition_point(|span| span[1] <= column);
             let beside = spans[at.saturating_sub(1)..spans.len().min(at + 1)].iter();
             let found = beside.map(|[from, to]| column.clamp(*from, to - 1)).min_by_key(|x| (x - column).abs())?;
-            Some((i64::from(found - column).pow(2) + i64::from(rise).pow(2), [found, row + rise]))
+            Some((i64::from(found - column).pow(2) + i64::from(rise * row_columns).pow(2), [found, row + rise]))
         });
         closest.filter(move |(squared, _)| *squared <= i64::from(reach).pow(2))
     }
 
     /// Whether a solid cell lies within `reach` cells.
     pub fn is_near(&self, cell: Cell, reach: i32) -> bool {
-        self.around(cell, reach).next().is_some()
+        self.around(cell, reach, 1).next().is_some()
     }
 
     /// The closest solid cell within `reach` cells, after the square of its distance.
     pub fn nearest(&self, cell: Cell, reach: i32) -> Option<(i64, Cell)> {
-        if self.holds(cell) { Some((0, cell)) } else { self.around(cell, reach).min() }
+        if self.holds(cell) { Some((0, cell)) } else { self.around(cell, reach, 1).min() }
     }
 
     /// The cells, `factor` times as wide, that hold any solid.

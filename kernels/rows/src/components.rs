@@ -89,6 +89,17 @@ impl Components {
         self.rows.find(cell).map(|run| self.label(run))
     }
 
+    /// The cells and the size of each piece that is picked.
+    pub(crate) fn picked(&self, picks: &[bool]) -> Vec<(Rows<i32>, Extent)> {
+        if !picks.contains(&true) {
+            return Vec::new();
+        }
+        let mut runs = vec![Vec::new(); self.count];
+        self.runs().filter(|(piece, _)| picks[*piece]).for_each(|(piece, run)| runs[piece].push(run));
+        let picked = runs.into_iter().zip(self.extents()).filter(|(runs, _)| !runs.is_empty());
+        picked.map(|(runs, extent)| (Rows::of_sorted(runs), extent)).collect()
+    }
+
     /// The size of each piece.
     pub fn extents(&self) -> Vec<Extent> {
         let mut extents = vec![Extent { cells: 0, length: 0, middle: [0; 2] }; self.count];

@@ -8,12 +8,13 @@ mod bitmap;
 mod components;
 mod lattice;
 mod lines;
+pub mod loose;
 mod nesting;
 mod rows;
 pub mod span;
 mod stack;
 
-pub use bitmap::{Bitmap, Cell, crossed};
+pub use bitmap::{Bitmap, Cell, crossed, painted};
 pub use components::{Components, Extent};
 pub use lattice::{FARTHEST_MM, Lattice, Piece, Spans, turned};
 pub use lines::{Lines, edge_on_rows};

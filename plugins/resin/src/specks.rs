@@ -4,8 +4,10 @@
 //! can orphan what lies on it, so the masks are followed in order once, and changed in a second pass.
 
 use layerc_plugin_api::{Buffer, Call, Collect, Mask, PerLayer, Port, Result, Screen, Stage, data, ensure, params};
+use layerc_rows::loose::{Follower, Gel, Piece, cells_of, links};
+use layerc_rows::painted;
 
-use crate::grid::{Bitmap, Cell, Components, Run};
+use crate::grid::{Bitmap, Components, Run};
 
 /// The grey from which a pixel counts as cured.
 pub const LIT: u8 = 128;
@@ -13,6 +15,8 @@ pub const LIT: u8 = 128;
 const SLIVER_PX: u64 = 2;
 /// The largest region that a tie can hold, unless it is under twice as wide as a sliver.
 const TIED_MM2: f64 = 1.0;
+/// How many places of a region are tried for a tie. Only a long sliver has more.
+const PLACES: usize = 4096;
 
 data! {
     /// Changes to masks. Each is a run of pixels, counted from the first, in ascending order within its layer.
@@ -28,29 +32,9 @@ data! {
     }
 }
 
-/// A mask with ascending runs of pixels set to one grey.
-fn paint(mask: &Mask, runs: &[[u32; 2]], paint: u8) -> Mask {
-    if runs.is_empty() {
-        return mask.clone();
-    }
-    let (mut ends, mut greys, mut runs) = (Vec::new(), Vec::new(), runs.iter().peekable());
-    for (mut pixels, own) in mask.runs() {
-        while !pixels.is_empty() {
-            while runs.next_if(|run| run[1] <= pixels.start).is_some() {}
-            let (end, grey) = match runs.peek() {
-                Some([from, to]) if *from <= pixels.start => (pixels.end.min(*to), paint),
-                next => (next.map_or(pixels.end, |run| pixels.end.min(run[0])), own),
-            };
-            if greys.last() == Some(&grey) {
-                ends.pop();
-            } else {
-                greys.push(grey);
-            }
-            ends.push(end);
-            pixels.start = end;
-        }
-    }
-    Mask::new(ends, greys)
+/// A mask with some runs of pixels darkened, and then some lit.
+fn edited(mask: &Mask, dark: &[[u32; 2]], lit: &[[u32; 2]]) -> Mask {
+    painted(&painted(mask, dark, |_| 0), lit, |_| 255)
 }
 
 /// A mask with its cured regions, and its regions of any light at all.
@@ -75,20 +59,21 @@ impl Limits {
         Examined { mask, cured, glowing }
     }
 
-    /// Runs in any order as ascending pixels of the screen.
-    fn pixels(self, runs: &[Run]) -> Vec<[u32; 2]> {
-        let [columns, rows] = self.screen.map(|count| count as i32);
-        let on_screen = runs.iter().filter(|run| (0..rows).contains(&run.row));
-        let bitmap: Bitmap =
-            on_screen.map(|run| Run { from: run.from.max(0), to: run.to.min(columns), ..*run }).collect();
-        bitmap.runs().map(|run| [run.from, run.to].map(|x| run.row as u32 * self.screen[0] + x as u32)).collect()
+    /// The shortest line, three pixels wide, from a region to a pixel that is lit in the layer below.
+    fn tie(self, Piece { cells, extent, .. }: &Piece, below: &Bitmap) -> Option<Vec<Run>> {
+        (extent.cells as f64 <= self.tied || extent.cells < 2 * SLIVER_PX * u64::from(extent.length)).then_some(())?;
+        let [from, to] = links(cells, below, PLACES, self.tie, 1).next()?;
+        let steps = (to[0] - from[0]).abs().max((to[1] - from[1]).abs()).max(1);
+        let line = (0..=steps).map(|step| [0, 1].map(|axis| from[axis] + (to[axis] - from[axis]) * step / steps));
+        Some(line.flat_map(|[x, y]| (y - 1..=y + 1).map(move |row| Run { row, from: x - 1, to: x + 2 })).collect())
     }
 }
 
-/// The edits so far, and the last layer as they leave it.
+/// The edits so far, and the last layer as those of its cured regions leave it.
 #[derive(Default)]
 pub struct Mender {
-    below: Option<[Bitmap; 2]>,
+    below: Option<Examined>,
+    glow: Follower,
     dark: Vec<Vec<[u32; 2]>>,
     lit: Vec<Vec<[u32; 2]>>,
     dropped: usize,
@@ -97,40 +82,27 @@ pub struct Mender {
 
 impl Mender {
     fn push(&mut self, limits: Limits, mut layer: Examined) {
-        let (mut dark, mut lit) = (Vec::new(), Vec::new());
-        if let Some([cured, glowing]) = self.below.take() {
-            let loose = layer.cured.apart_from(&cured);
-            let mut kept_loose = Vec::new();
-            if loose.contains(&true) {
-                let mut regions = vec![Vec::new(); loose.len()];
-                layer.cured.runs().filter(|(region, _)| loose[*region]).for_each(|(at, run)| regions[at].push(run));
-                for (runs, extent) in regions.iter().zip(layer.cured.extents()).filter(|(runs, _)| !runs.is_empty()) {
-                    let speck = (extent.cells as f64) < limits.speck;
-                    let can_hang =
-                        extent.cells as f64 <= limits.tied || extent.cells < 2 * SLIVER_PX * u64::from(extent.length);
-                    if let Some(line) = (can_hang && !speck).then(|| tie(runs, &cured, limits.tie)).flatten() {
-                        lit.extend(line);
-                        self.tied += 1;
-                    } else if speck || extent.cells < SLIVER_PX * u64::from(extent.length) {
-                        dark.extend(runs);
-                        self.dropped += 1;
-                    } else {
-                        kept_loose.push(extent.middle);
-                    }
-                }
-                layer = limits.examine(paint(&paint(&layer.mask, &limits.pixels(&dark), 0), &limits.pixels(&lit), 255));
+        let (mut dark, mut lit) = (Bitmap::default(), Vec::new());
+        if let Some(below) = self.below.take() {
+            let settled = Follower::new(limits.speck).next(
+                Gel { pieces: &layer.cured, bonds: None },
+                &below.cured.rows,
+                |piece, ground| limits.tie(piece, ground),
+                |piece| piece.is_speck || piece.extent.cells < SLIVER_PX * u64::from(piece.extent.length),
+            );
+            (self.tied, self.dropped) = (self.tied + settled.holds.len(), self.dropped + settled.delayed.len());
+            dark = cells_of(&settled.delayed);
+            lit = Bitmap::from_iter(settled.holds.concat()).pixels(limits.screen);
+            if !(dark.is_empty() && lit.is_empty()) {
+                layer = limits.examine(edited(&layer.mask, &dark.pixels(limits.screen), &lit));
             }
             // What is left loose now is too dim to cure, or is a true island, which stays for the checks to name.
-            let mut loose = layer.glowing.apart_from(&glowing);
-            kept_loose.iter().filter_map(|cell| layer.glowing.at(*cell)).for_each(|region| loose[region] = false);
-            if loose.contains(&true) {
-                dark.extend(layer.glowing.runs().filter(|(region, _)| loose[*region]).map(|(_, run)| run));
-                layer.glowing.rows = layer.glowing.filtered(|region| !loose[region]);
-            }
+            let is_dim = |glow: &Piece| !settled.floating.iter().any(|island| glow.cells.holds(island.extent.middle));
+            self.glow.next(Gel { pieces: &layer.glowing, bonds: None }, &below.glowing.rows, |_, _| None::<()>, is_dim);
         }
-        self.below = Some([layer.cured.rows, layer.glowing.rows]);
-        self.dark.push(limits.pixels(&dark));
-        self.lit.push(limits.pixels(&lit));
+        self.below = Some(layer);
+        self.dark.push(dark.union(self.glow.delayed()).pixels(limits.screen));
+        self.lit.push(lit);
     }
 
     fn edits(&self) -> MaskEdits {
@@ -147,22 +119,11 @@ impl Mender {
     }
 }
 
-/// The shortest line, three pixels wide, from a region to a pixel that is lit in the layer below.
-fn tie(region: &[Run], below: &Bitmap, reach: i32) -> Option<Vec<Run>> {
-    let cells = region.iter().flat_map(|run| (run.from..run.to).step_by(4).chain([run.to - 1]).map(|x| [x, run.row]));
-    let count = region.iter().map(|run| run.cells() as usize / 4 + 2).sum::<usize>();
-    let links = cells.step_by(count / 4096 + 1).filter_map(|cell| Some((below.nearest(cell, reach)?, cell)));
-    let ((_, to), from): ((i64, Cell), Cell) = links.min()?;
-    let steps = (to[0] - from[0]).abs().max((to[1] - from[1]).abs()).max(1);
-    let line = (0..=steps).map(|step| [0, 1].map(|axis| from[axis] + (to[axis] - from[axis]) * step / steps));
-    Some(line.flat_map(|[x, y]| (y - 1..=y + 1).map(move |row| Run { row, from: x - 1, to: x + 2 })).collect())
-}
-
 impl MaskEdits {
     fn apply(&self, mask: &Mask, layer: usize) -> Mask {
         let span =
             |offsets: &[u32]| offsets.get(layer..layer + 2).map_or(0..0, |ends| ends[0] as usize..ends[1] as usize);
-        paint(&paint(mask, &self.dark_runs[span(&self.dark_offsets)], 0), &self.lit_runs[span(&self.lit_offsets)], 255)
+        edited(mask, &self.dark_runs[span(&self.dark_offsets)], &self.lit_runs[span(&self.lit_offsets)])
     }
 }
 

@@ -22,6 +22,7 @@ mod simplify;
 mod simulate;
 mod tips;
 mod vectors;
+mod walls;
 
 layerc_plugin_api::plugin!(layerc_sla_entry:
     whole recipe::WriteRecipe,

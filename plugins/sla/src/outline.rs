@@ -8,7 +8,10 @@ use layerc_plugin_api::{Feature, Section};
 
 use crate::boxes::Boxes;
 
+/// How many edges after the last answer are tried before the tree.
 const LIKELY_EDGES: usize = 4;
+/// A point within 8° of an edge's normal is on the side that the edge says, unless its corner is sharper than that.
+const BESIDE_COSINE: f64 = 0.99;
 
 #[inline]
 pub(crate) fn minus(a: Point, b: Point) -> Point {
@@ -83,6 +86,18 @@ impl Outline {
         });
         self.nearest.set(nearest);
         best_mm2.sqrt()
+    }
+
+    /// How far a point lies inside the solid, up to `limit_mm`. It is negative outside.
+    pub fn depth_mm(&self, point: Point, limit_mm: f64) -> f64 {
+        let Some((gap, gap_mm)) = self.gap(point, limit_mm) else {
+            return if self.contains(point) { limit_mm } else { -limit_mm };
+        };
+        // Beside an edge its direction tells the side. Past its end, only the winding does.
+        let [from, to] = self.edges[self.nearest.get()];
+        let aside_mm = cross(heading(from, to), gap);
+        let inside = if aside_mm.abs() > BESIDE_COSINE * gap_mm { aside_mm > 0.0 } else { self.contains(point) };
+        if inside { gap_mm } else { -gap_mm }
     }
 
     /// Whether any edge lies within `limit_mm`.

@@ -1,7 +1,9 @@
 //! Builds a layer's paths point by point, and describes how they were spaced.
 
+use std::collections::{BTreeMap, BTreeSet};
+
 use layerc_planar::Point;
-use layerc_plugin_api::{Feature, Moves, Paths, data};
+use layerc_plugin_api::{Feature, Moves, Paths, Plan, data};
 
 use crate::outline::{cross, heading, minus};
 
@@ -15,6 +17,19 @@ data! {
         /// How many passes cover each point.
         passes: u32,
     }
+}
+
+/// Names a layer's thickness in steps of 10 nm, so that what depends on it alone is worked out once.
+pub(crate) fn thickness_key(plan: &Plan, layer: usize) -> u64 {
+    (plan.thickness_mm(layer) / KEY_MM).round().max(1.0) as u64
+}
+
+const KEY_MM: f64 = 1e-5;
+
+/// Something for each thickness of a plan, made from that thickness.
+pub(crate) fn by_thickness<T>(plan: &Plan, make: impl Fn(f64) -> T) -> BTreeMap<u64, T> {
+    let keys: BTreeSet<u64> = (0..plan.layer_count()).map(|layer| thickness_key(plan, layer)).collect();
+    keys.into_iter().map(|key| (key, make(key as f64 * KEY_MM))).collect()
 }
 
 /// Paths under construction, with a speed and a power at each point if they are to become moves.

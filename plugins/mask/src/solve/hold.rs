@@ -4,10 +4,13 @@
 //! joined to that again by a post: the junction is exposed plainly through the layers between. A thin edge that would
 //! gel before the thick part behind it is left too dim to gel, until that part arrives.
 
+use std::cell::LazyCell;
+
 use layerc_lcd::screen_of;
 use layerc_plugin_api::{Buffer, Call, Collect, Mask, PerLayer, Port, Result, Screen, Stage, data};
-use layerc_rows::{Bitmap, Components, Run};
-use layerc_runs::{RunWriter, combine};
+use layerc_rows::loose::{self, Follower, Piece, Settled, cells_of, post};
+use layerc_rows::{Bitmap, Components, Run, painted};
+use layerc_runs::combine;
 
 use super::Compromise;
 use super::cure::{CURE, Cure, LAMP_MARGIN};
@@ -25,13 +28,17 @@ data! {
         posts: Buffer<[i32; 3]>,
         /// The lowest layer of each.
         post_layers: Buffer<u32> => SameRows("posts"),
-        /// The runs of the pieces that have nothing near below them.
-        unheld: Buffer<[i32; 3]>,
+        /// How many pieces have nothing near below them.
+        unheld: u32,
     }
 }
 
-fn packed(Run { row, from, to }: Run) -> [i32; 3] {
-    [row, from, to]
+impl Loose {
+    /// The runs of the posts that pass through a layer.
+    fn posts_in(&self, layer: usize, screen: &Screen) -> impl Iterator<Item = Run> {
+        let passing = self.posts.iter().zip(&*self.post_layers).filter(move |(_, lowest)| **lowest as usize <= layer);
+        passing.map(|(&[row, from, to], _)| Run { row, from, to }).filter(|run| (run.row as u32) < screen.pixels[1])
+    }
 }
 
 /// The solved masks, seen as what gels.
@@ -48,42 +55,37 @@ impl Gel {
         Ok(Gel { depth: reach(&cure)[0], screen: screen_of(call, "masks")?, cure })
     }
 
-    /// The pixels of a port's layer that have at least a share of white.
-    fn lit(&self, call: &Call, port: &str, layer: usize, share: f64) -> Result<Bitmap> {
-        let mask: Mask = call.neighbour(port, layer, 0)?.unwrap_or_default();
-        Ok(Bitmap::of_mask(&mask, self.screen.pixels[0], ((255.0 * share).ceil() as u8).max(1), 1))
-    }
-
-    /// What gels if the lamp is strong, as pieces.
-    fn pieces(&self, call: &Call, layer: usize) -> Result<Components> {
-        self.lit(call, "masks", layer, self.cure.gelling(layer) / LAMP_MARGIN).map(Components::with_corners)
-    }
-
-    /// What gels even if it is weak.
-    fn ground(&self, call: &Call, layer: usize) -> Result<Bitmap> {
-        self.lit(call, "masks", layer, (self.cure.gelling(layer) * LAMP_MARGIN).min(self.cure.bonding(layer)))
+    /// The pixels of a mask that have at least a share of white.
+    fn lit(&self, mask: &Mask, share: f64) -> Bitmap {
+        Bitmap::of_mask(mask, self.screen.pixels[0], ((255.0 * share).ceil() as u8).max(1), 1)
     }
 
     fn pixel_mm2(&self) -> f64 {
         self.screen.pixel_mm[0] * self.screen.pixel_mm[1]
     }
 
-    /// Runs from a port, as far as they lie on the screen.
-    fn unpacked(&self, runs: impl Iterator<Item = [i32; 3]>) -> Bitmap {
-        let [columns, rows] = self.screen.pixels.map(|count| count as i32);
-        let on_screen = runs.filter(|run| (0..rows).contains(&run[0]));
-        on_screen.map(|[row, from, to]| Run { row, from: from.max(0), to: to.min(columns) }).collect()
+    /// What of a layer gels even if the lamp is weak.
+    fn firm(&self, mask: &Mask, layer: usize) -> Bitmap {
+        self.lit(mask, (self.cure.gelling(layer) * LAMP_MARGIN).min(self.cure.bonding(layer)))
     }
 
-    /// A mask that has one grey in some pixels and another elsewhere.
-    fn stencil(&self, pixels: &Bitmap, [inside, outside]: [u8; 2]) -> Mask {
-        let (mut writer, [columns, rows]) = (RunWriter::default(), self.screen.pixels);
-        for Run { row, from, to } in pixels.runs() {
-            writer.fill_to(row as u32 * columns + from as u32, outside);
-            writer.fill_to(row as u32 * columns + to as u32, inside);
-        }
-        writer.fill_to(columns * rows, outside);
-        writer.finish()
+    /// Settles a layer over the first, whose pieces are what gels if the lamp is strong.
+    fn settle<Hold>(
+        &self,
+        follower: &mut Follower,
+        call: &Call,
+        layer: usize,
+        hold: impl Fn(&Piece, &Bitmap) -> Option<Hold>,
+        can_wait: impl Fn(&Piece) -> bool,
+    ) -> Result<Settled<Hold>> {
+        let (own, below) = (call.layer("masks", layer)?, self.firm(&call.layer("masks", layer - 1)?, layer - 1));
+        let pieces = Components::with_corners(self.lit(&own, self.cure.gelling(layer) / LAMP_MARGIN));
+        let bonds = self.lit(&own, self.cure.bonding(layer));
+        Ok(follower.next(loose::Gel { pieces: &pieces, bonds: Some(&bonds) }, &below, hold, can_wait))
+    }
+
+    fn follower(&self) -> Follower {
+        Follower::new(SPECK_MM2 / self.pixel_mm2())
     }
 }
 
@@ -109,34 +111,22 @@ impl PerLayer for FindLoose {
     }
 
     fn layer(&self, call: &Call, layer: usize) -> Result<()> {
-        let (FindLoose(gel), mut unheld) = (self, Bitmap::default());
+        let (FindLoose(gel), mut found) = (self, Loose::default());
         if layer > 0 {
-            let bonds = gel.lit(call, "masks", layer, gel.cure.bonding(layer))?.within(&gel.ground(call, layer - 1)?);
-            let pieces = gel.pieces(call, layer)?;
-            let apart = pieces.apart_from(&bonds);
-            if apart.contains(&true) {
-                let pieces = Components::with_corners(pieces.filtered(|piece| apart[piece]));
-                let extents = pieces.extents();
-                unheld = pieces.filtered(|piece| extents[piece].cells as f64 * gel.pixel_mm2() > SPECK_MM2);
-            }
+            let lower = (layer.saturating_sub(gel.depth + 1)..layer).rev();
+            let masks: Vec<Mask> = lower.clone().map(|lower| call.layer("masks", lower)).collect::<Result<_>>()?;
+            let firm =
+                LazyCell::new(|| Vec::from_iter(masks.iter().zip(lower).map(|(mask, lower)| gel.firm(mask, lower))));
+            let radius = (POST_MM / gel.cure.mean_pixel_mm()).clamp(1.0, 16.0);
+            let settled =
+                gel.settle(&mut gel.follower(), call, layer, |piece, _| post(&piece.cells, &firm, radius), |_| false)?;
+            let runs =
+                settled.holds.iter().flat_map(|(cells, depth)| cells.runs().map(move |run| (run, layer - depth)));
+            found.posts = runs.clone().map(|(run, _)| [run.row, run.from, run.to]).collect();
+            found.post_layers = runs.map(|(_, lowest)| lowest as u32).collect();
+            found.unheld = settled.floating.len() as u32;
         }
-        let (mut posts, mut post_layers) = (Vec::new(), Vec::new());
-        let post = (POST_MM / gel.cure.mean_pixel_mm()).clamp(1.0, 16.0);
-        for lower in (layer.saturating_sub(gel.depth + 1)..layer).rev() {
-            if unheld.is_empty() {
-                break;
-            }
-            let junctions = unheld.grown(post).within(&gel.ground(call, lower)?).grown(post);
-            let pieces = Components::with_corners(unheld);
-            let apart = pieces.apart_from(&junctions);
-            unheld = pieces.filtered(|piece| apart[piece]);
-            posts.extend(junctions.runs().map(packed));
-            post_layers.resize(posts.len(), lower as u32);
-        }
-        call.emit(
-            "loose",
-            Loose { posts: posts.into(), post_layers: post_layers.into(), unheld: unheld.runs().map(packed).collect() },
-        );
+        call.emit("loose", found);
         Ok(())
     }
 }
@@ -173,37 +163,31 @@ impl HoldPieces {
     ///
     /// Dimming a piece loosens what rests on it alone. A thin edge is met by its thick part within the depth of
     /// print-through, so it is enough to follow that from so many layers below.
-    fn loose(&self, call: &Call, layer: usize) -> Result<[Bitmap; 2]> {
-        let (HoldPieces(gel), [mut dimmed, mut floating]) = (self, <[Bitmap; 2]>::default());
-        for lower in layer.saturating_sub(gel.depth)..=layer {
-            let mut loose = gel.unpacked(call.layer::<Loose>("loose", lower)?.unheld.iter().copied());
-            if !dimmed.is_empty() {
-                let pieces = gel.pieces(call, lower)?;
-                let [clear, bare] =
-                    [&dimmed, &gel.ground(call, lower - 1)?.without(&dimmed)].map(|below| pieces.apart_from(below));
-                loose = loose.union(&pieces.filtered(|piece| !clear[piece] && bare[piece]));
+    fn loose(&self, call: &Call, layer: usize) -> Result<[Vec<Piece>; 2]> {
+        let (HoldPieces(gel), mut follower, mut loose) = (self, self.0.follower(), Default::default());
+        for lower in layer.saturating_sub(gel.depth).max(1)..=layer {
+            let found: Loose = call.layer("loose", lower)?;
+            if found.unheld > 0 || !follower.delayed().is_empty() {
+                let posts: Bitmap = found.posts_in(lower, &gel.screen).collect();
+                let above = gel.lit(&call.neighbour("plain", lower + gel.depth + 1, 0)?.unwrap_or_default(), 0.5);
+                let has_post = |piece: &Piece, _: &Bitmap| (!piece.cells.within(&posts).is_empty()).then_some(());
+                let is_thin = |piece: &Piece| !piece.is_speck && piece.cells.within(&above).is_empty();
+                let Settled { delayed, floating, .. } = gel.settle(&mut follower, call, lower, has_post, is_thin)?;
+                loose = [delayed, floating];
+            } else {
+                loose = Default::default();
             }
-            let pieces = Components::with_corners(loose);
-            let above =
-                if pieces.count > 0 { gel.lit(call, "plain", lower + gel.depth + 1, 0.5)? } else { Bitmap::default() };
-            let thin = pieces.apart_from(&above);
-            [dimmed, floating] = [true, false].map(|kind| pieces.filtered(|piece| thin[piece] == kind));
         }
-        Ok([dimmed, floating])
+        Ok(loose)
     }
 
-    /// Some pixels as an error of the build.
-    fn compromise(&self, pixels: Bitmap, layer: usize, error_mm: f64) -> Compromise {
-        let (HoldPieces(gel), cells) = (self, pixels.length());
-        let largest = Components::with_corners(pixels).extents().into_iter().max_by_key(|extent| extent.cells);
-        largest.map_or(Compromise::default(), |extent| {
-            let [x, y] = gel.screen.to_mm(extent.middle.map(|index| f64::from(index) + 0.5));
-            Compromise {
-                area_mm2: cells * gel.pixel_mm2(),
-                error_mm,
-                layer,
-                place_mm: [x, y, gel.cure.middle_mm(layer)],
-            }
+    /// Some pieces as an error of the build.
+    fn compromise(&self, pieces: &[Piece], layer: usize, error_mm: f64) -> Compromise {
+        let (HoldPieces(gel), extents) = (self, pieces.iter().map(|piece| piece.extent));
+        extents.clone().max_by_key(|extent| extent.cells).map_or(Compromise::default(), |largest| {
+            let [x, y] = gel.screen.to_mm(largest.middle.map(|index| f64::from(index) + 0.5));
+            let area_mm2 = extents.map(|extent| extent.cells).sum::<u64>() as f64 * gel.pixel_mm2();
+            Compromise { area_mm2, error_mm, layer, place_mm: [x, y, gel.cure.middle_mm(layer)] }
         })
     }
 }
@@ -214,42 +198,31 @@ impl Collect for HoldPieces {
 
     fn begin((): (), call: &Call) -> Result<(HoldPieces, Held)> {
         let gel = Gel::new(call)?;
-        call.set_window("masks", gel.depth, 0);
+        call.set_window("masks", gel.depth + 1, 0);
         call.set_window("plain", 0, gel.depth + 1);
         call.set_window("loose", gel.depth, gel.depth + 1);
         Ok((HoldPieces(gel), Held::default()))
     }
 
     fn layer(&self, call: &Call, layer: usize) -> Result<Held> {
-        let (HoldPieces(gel), mut mask) = (self, call.layer::<Mask>("masks", layer)?);
-        let [dimmed, floating] = self.loose(call, layer)?;
-        if !dimmed.is_empty() {
-            let grey = (255.0 * gel.cure.gelling(layer) / LAMP_MARGIN) as u8;
-            mask = combine(&mask, &gel.stencil(&dimmed, [grey.saturating_sub(1), 255]), u8::min);
-        }
+        let (HoldPieces(gel), [dimmed, floating]) = (self, self.loose(call, layer)?);
+        let dim = ((255.0 * gel.cure.gelling(layer) / LAMP_MARGIN) as u8).saturating_sub(1);
+        let mut mask =
+            painted(&call.layer("masks", layer)?, &cells_of(&dimmed).pixels(gel.screen.pixels), |grey| grey.min(dim));
         let mut posts = Vec::new();
         for step in 0..=gel.depth as isize + 1 {
             let loose: Loose = call.neighbour("loose", layer, step)?.unwrap_or_default();
-            posts.extend(
-                loose
-                    .posts
-                    .iter()
-                    .zip(&*loose.post_layers)
-                    .filter(|post| *post.1 as usize <= layer)
-                    .map(|post| *post.0),
-            );
+            posts.extend(loose.posts_in(layer, &gel.screen));
         }
-        let posts = gel.unpacked(posts.into_iter());
+        let posts = Bitmap::from_iter(posts);
         if !posts.is_empty() {
-            mask = combine(
-                &mask,
-                &combine(&call.layer("plain", layer)?, &gel.stencil(&posts, [255, 0]), u8::min),
-                u8::max,
-            );
+            let stencil =
+                painted(&Mask::new(vec![mask.pixel_count()], vec![0]), &posts.pixels(gel.screen.pixels), |_| 255);
+            mask = combine(&mask, &combine(&call.layer("plain", layer)?, &stencil, u8::min), u8::max);
         }
         call.emit("masks", mask);
         let depth_mm = gel.cure.curve().print_through_mm(gel.cure.whites[layer], gel.cure.thickness_mm(layer));
-        let [dimmed, floating] = [dimmed, floating].map(|pixels| self.compromise(pixels, layer, depth_mm));
+        let [dimmed, floating] = [dimmed, floating].map(|pieces| self.compromise(&pieces, layer, depth_mm));
         Ok(Held { posts_mm2: posts.length() * gel.pixel_mm2(), dimmed, floating })
     }
 

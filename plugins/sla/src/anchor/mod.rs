@@ -5,10 +5,15 @@
 
 mod doubts;
 mod patch;
-mod pieces;
+
+use std::cell::LazyCell;
 
 use layerc_planar::{Point, distance};
-use layerc_plugin_api::{Call, Collect, Feature, Message, Moves, Plan, Port, Region, Result, Stage, params};
+use layerc_plugin_api::{
+    Call, Collect, Feature, Mask, Message, Moves, Plan, Port, Region, Result, Screen, Stage, params,
+};
+use layerc_rows::loose::{Follower, Gel, Piece, Settled, cells_of, links};
+use layerc_rows::{Bitmap, Components, Run};
 use layerc_text::short;
 
 use crate::exposure::{Correction, Energy};
@@ -18,7 +23,6 @@ use crate::simulate::Bonding;
 use crate::vectors::{Coverage, Vectors};
 use doubts::Judge;
 use patch::Patch;
-use pieces::{Piece, inner_point, middle};
 
 /// The longest anchor, in beam radii.
 const REACH_RADII: f64 = 24.0;
@@ -26,9 +30,15 @@ const REACH_RADII: f64 = 24.0;
 const CELL_RADII: f64 = 4.0;
 /// A loose piece of fewer squared beam radii is a speck, and is let go.
 const SPECK_RADII2: f64 = 1.5;
+/// The same for a film, which gels without curing through and is that much less resin.
+const FILM_RADII2: f64 = 2.0;
 /// How many places of a piece are tried for an anchor, and how many anchors are held against the outline.
-const PLACES: usize = 16;
+const PLACES: usize = 32;
 const TRIES: usize = 4096;
+/// How far an anchor keeps inside the outline, in beam radii: clear of it if it can, and at worst over a gap of one radius.
+const CLEARANCES_RADII: [f64; 3] = [0.5, 0.0, -0.5];
+/// The first search reaches so many cells past a doubtful vector, which takes in all light that falls on it.
+const FIRST_RIM_CELLS: u8 = 2;
 
 params! {
     pub(crate) struct Params {
@@ -42,22 +52,22 @@ pub(crate) struct Anchors {
     plan: Plan,
     coverage: Coverage,
     bonding: Bonding,
+    screen: Screen,
+}
+
+/// A piece that stays loose.
+#[derive(Clone, Copy)]
+struct Floating {
+    area_mm2: f64,
+    layer: usize,
+    place: Point,
 }
 
 /// What was found in a layer, or in the job.
 #[derive(Default)]
 pub(crate) struct Count {
     anchors: usize,
-    loose: usize,
-    /// The area, the layer and the place of the largest piece that stays loose.
-    largest: Option<(f64, usize, Point)>,
-}
-
-impl Count {
-    fn add_loose(&mut self, count: usize, largest: Option<(f64, usize, Point)>) {
-        self.loose += count;
-        self.largest = self.largest.into_iter().chain(largest).reduce(|a, b| if b.0 > a.0 { b } else { a });
-    }
+    floating: Vec<Floating>,
 }
 
 impl Stage for Anchors {
@@ -78,55 +88,96 @@ impl Stage for Anchors {
 }
 
 impl Anchors {
-    /// The pieces of a layer that would cure loose and the strips in their reach that hold, unless there are none.
-    fn loose_pieces(&self, moves: &Moves, below: &Moves, layer: usize) -> Option<(Vec<Piece>, Vec<[Point; 2]>)> {
-        let (radius_mm, screen) = (self.recipe.beam_radius_mm, self.bonding.screen());
-        let layers = [(moves, layer), (below, layer - 1)];
-        let layers = layers.map(|(moves, layer)| (moves, layer, self.bonding.depth_mm(moves, layer)));
-        let search = |lines: &[[Point; 2]], rim: u8| {
-            let patch = Patch::around(lines, CELL_RADII * radius_mm, rim)?;
-            let cured = layers.map(|(moves, layer, depth_mm)| self.bonding.cured(&patch.clip(moves), layer, depth_mm));
-            let (mut loose, holds) = pieces::split(cured, &screen, |point| patch.is_rim(point));
-            loose.retain(|piece| piece.area_mm2 > SPECK_RADII2 * radius_mm * radius_mm);
-            (!loose.is_empty()).then_some((loose, holds))
-        };
-        let [judge, judge_below] = layers.map(|(_, _, depth_mm)| Judge::new(&self.recipe, &self.coverage, depth_mm));
-        let (loose, _) = search(&doubts::doubtful((moves, &judge), (below, &judge_below)), 2)?;
-        let lines: Vec<_> = loose.iter().flat_map(|piece| &piece.strips).copied().collect();
-        search(&lines, (REACH_RADII / CELL_RADII) as u8 + 1)
+    /// The ends of a run of the simulation's pixels.
+    fn strip(&self, run: Run) -> [Point; 2] {
+        [run.from, run.to].map(|column| self.screen.to_mm([column.into(), f64::from(run.row) + 0.5]))
     }
 
-    /// The shortest line from a piece to a strip that holds. It keeps clear of the solid's outline if it can, and at worst
-    /// crosses a gap of a beam's radius.
-    fn anchor(&self, piece: &Piece, holds: &[[Point; 2]], solid: &Outline) -> Option<[Point; 2]> {
+    fn pixel_mm2(&self) -> f64 {
+        self.screen.pixel_mm[0] * self.screen.pixel_mm[1]
+    }
+
+    /// Simulates a layer and the one below within `rim` cells of some lines, and settles the loose pieces there. `tie`
+    /// gets each with what is firm in both layers.
+    fn settle(
+        &self,
+        [own, below]: &[Judge; 2],
+        lines: &[[Point; 2]],
+        rim: u8,
+        tie: impl Fn(&Piece, &dyn Fn() -> Bitmap) -> Option<[Point; 2]>,
+    ) -> Option<Settled<[Point; 2]>> {
         let radius_mm = self.recipe.beam_radius_mm;
-        let reach_mm = REACH_RADII * radius_mm;
-        let mut lines = Vec::new();
-        for own in piece.strips.iter().step_by(piece.strips.len().div_ceil(PLACES)) {
-            let near = &holds[holds.partition_point(|hold| hold[0][1] < own[0][1] - reach_mm)..];
-            for hold in near.iter().take_while(|hold| hold[0][1] <= own[0][1] + reach_mm) {
-                let to = inner_point(*hold, middle(*own)[0], radius_mm);
-                lines.push([inner_point(*own, to[0], radius_mm), to]);
-            }
-        }
-        let length_mm = |line: &[Point; 2]| distance(line[0], line[1]);
-        lines.retain(|line| length_mm(line) <= reach_mm);
-        lines.sort_by(|a, b| length_mm(a).total_cmp(&length_mm(b)));
-        let keeps_inside = |line: &[Point; 2], by_mm: f64| {
+        let patch = Patch::around(lines, CELL_RADII * radius_mm, rim)?;
+        let bitmap = |mask: Mask| Bitmap::of_mask(&mask, self.screen.pixels[0], 1, 1);
+        let [gelled, through] = self.bonding.cured(&patch.clip(own.moves), own.layer, [0.0, own.depth_mm]).map(bitmap);
+        let [below] = self.bonding.cured(&patch.clip(below.moves), below.layer, [below.depth_mm]).map(bitmap);
+        // What reaches the rim goes on among vectors that are not in doubt.
+        let at_rim = |cells: &Bitmap| cells.filtered(|run| self.strip(run).into_iter().any(|end| patch.is_rim(end)));
+        let footing = through.within(&below).union(&at_rim(&through));
+        let follower = |radii2: f64| Follower::new(radii2 * radius_mm * radius_mm / self.pixel_mm2());
+        // A scan is never delayed, since its light is part of the sum that makes the underside.
+        let (never, film_footing) = (|_: &Piece| false, footing.union(&at_rim(&gelled)));
+        let films = Gel { pieces: &Components::with_corners(gelled), bonds: None };
+        let films = follower(FILM_RADII2).next(films, &film_footing, |_, _| None::<()>, never).floating;
+        let pieces = Components::new(through.union(&cells_of(&films)));
+        let firm = LazyCell::new(|| {
+            let loose = pieces.apart_from(&footing);
+            self.cores(&below.union(&pieces.filtered(|piece| !loose[piece])))
+        });
+        let hold = |piece: &Piece, _: &Bitmap| tie(piece, &|| firm.clone());
+        Some(follower(SPECK_RADII2).next(Gel { pieces: &pieces, bonds: None }, &footing, hold, never))
+    }
+
+    /// What lies a beam's radius from the ends of its run, or in the middle of it.
+    fn cores(&self, cells: &Bitmap) -> Bitmap {
+        let margin = (self.recipe.beam_radius_mm / self.screen.pixel_mm[0]) as i32;
+        let core = |run: Run| Run {
+            from: (run.from + margin).min(run.middle()[0]),
+            to: (run.to - margin).max(run.middle()[0] + 1),
+            ..run
+        };
+        Bitmap::of_sorted(cells.runs().map(core))
+    }
+
+    /// The shortest line from a piece to what is firm that keeps to the solid.
+    fn anchor(&self, piece: &Piece, firm: &Bitmap, solid: &Outline) -> Option<[Point; 2]> {
+        let (radius_mm, [column_mm, row_mm]) = (self.recipe.beam_radius_mm, self.screen.pixel_mm);
+        let [reach, row_columns] = [REACH_RADII * radius_mm, row_mm].map(|mm| (mm / column_mm).round() as i32);
+        let lines = links(&self.cores(&piece.cells), firm, PLACES, reach, row_columns).take(TRIES);
+        let lines = lines.map(|ends| ends.map(|cell| self.screen.to_mm(cell.map(|index| f64::from(index) + 0.5))));
+        let keeps_inside = |[from, to]: [Point; 2], by_mm: f64| {
             // Its ends lie where the resin cures, which may be at the very outline.
-            let steps = (2.0 * length_mm(line) / radius_mm).ceil().max(2.0) as u32;
+            let steps = (2.0 * distance(from, to) / radius_mm).ceil().max(2.0) as u32;
             let spared = if by_mm > 0.0 { 2 } else { 1 };
-            let at = |step: u32| advance(line[0], minus(line[1], line[0]), f64::from(step) / f64::from(steps));
+            let at = |step: u32| advance(from, minus(to, from), f64::from(step) / f64::from(steps));
             (spared..=steps - spared).map(at).all(|point| match solid.is_near(point, by_mm.abs()) {
                 true => by_mm < 0.0,
                 false => solid.contains(point),
             })
         };
-        let inside = |radii: f64| lines.iter().take(TRIES).find(|line| keeps_inside(line, radii * radius_mm));
-        let [from, to] = *[0.5, 0.0, -0.5].into_iter().find_map(inside)?;
+        let inside = |radii: f64| lines.clone().find(|line| keeps_inside(*line, radii * radius_mm));
+        let [from, to] = CLEARANCES_RADII.into_iter().find_map(inside)?;
         // A line cures less towards its ends.
-        let along = heading(from, to);
+        let along = if from == to { [1.0, 0.0] } else { heading(from, to) };
         Some([advance(from, along, -radius_mm / 2.0), advance(to, along, radius_mm / 2.0)])
+    }
+
+    /// The anchors of a layer and its pieces that float, unless nothing is loose.
+    fn anchors(&self, moves: [&Moves; 2], layer: usize, solid: &Region) -> Option<Settled<[Point; 2]>> {
+        let judge = |down: usize| {
+            Judge::new(
+                &self.recipe,
+                &self.coverage,
+                moves[down],
+                layer - down,
+                self.bonding.depth_mm(moves[down], layer - down),
+            )
+        };
+        let layers = [0, 1].map(judge);
+        let loose = self.settle(&layers, &doubts::doubtful(&layers), FIRST_RIM_CELLS, |_, _| None)?.floating;
+        let strips: Vec<_> = cells_of(&loose).runs().map(|run| self.strip(run)).collect();
+        let (solid, rim) = (LazyCell::new(|| Outline::new(solid)), (REACH_RADII / CELL_RADII) as u8 + 1);
+        self.settle(&layers, &strips, rim, |piece, firm| self.anchor(piece, &firm(), &solid))
     }
 
     fn with_anchors(&self, moves: &Moves, anchors: &[[Point; 2]], layer: usize) -> Moves {
@@ -149,42 +200,41 @@ impl Collect for Anchors {
         let (recipe, plan): (Recipe, Plan) = (call.input("recipe")?, call.header("moves")?);
         call.set_window("moves", 1, 0);
         let bonding = Bonding::new(recipe.clone(), plan.clone());
-        Ok((Anchors { recipe, plan, coverage: call.header("moves")?, bonding }, Count::default()))
+        Ok((
+            Anchors { recipe, plan, coverage: call.header("moves")?, screen: bonding.screen(), bonding },
+            Count::default(),
+        ))
     }
 
     fn layer(&self, call: &Call, layer: usize) -> Result<Count> {
-        let (moves, mut count): (Moves, _) = (call.layer("moves", layer)?, Count::default());
+        let (moves, solid): (Moves, Region) = (call.layer("moves", layer)?, call.layer("regions", layer)?);
         let below: Option<Moves> = call.neighbour("moves", layer, -1)?;
-        let mut anchors = Vec::new();
-        if let Some((loose, holds)) = below.and_then(|below| self.loose_pieces(&moves, &below, layer)) {
-            let solid = Outline::new(&call.layer::<Region>("regions", layer)?.0);
-            for piece in loose {
-                let place = middle(piece.strips[piece.strips.len() / 2]);
-                match self.anchor(&piece, &holds, &solid) {
-                    Some(line) => anchors.push(line),
-                    None => count.add_loose(1, Some((piece.area_mm2, layer, place))),
-                }
-            }
-        }
-        count.anchors = anchors.len();
+        let settled = below.and_then(|below| self.anchors([&moves, &below], layer, &solid));
+        let (anchors, floating) = settled.map_or_else(Default::default, |settled| (settled.holds, settled.floating));
+        let named = |Piece { extent, .. }: &Piece| Floating {
+            area_mm2: extent.cells as f64 * self.pixel_mm2(),
+            layer,
+            place: self.screen.to_mm(extent.middle.map(f64::from)),
+        };
         call.emit("moves", if anchors.is_empty() { moves } else { self.with_anchors(&moves, &anchors, layer) });
-        Ok(count)
+        Ok(Count { anchors: anchors.len(), floating: floating.iter().map(named).collect() })
     }
 
     fn collect(&self, _: &Call, total: &mut Count, _: usize, count: Count) -> Result<()> {
         total.anchors += count.anchors;
-        total.add_loose(count.loose, count.largest);
+        total.floating.extend(count.floating);
         Ok(())
     }
 
     fn finish(&self, call: &Call, total: Count) -> Result<()> {
         call.report("anchors", total.anchors);
-        call.report("loose_pieces", total.loose);
-        if let Some((area_mm2, layer, [x, y])) = total.largest {
+        call.report("loose_pieces", total.floating.len());
+        let largest = total.floating.iter().copied().max_by(|a, b| a.area_mm2.total_cmp(&b.area_mm2));
+        if let Some(Floating { area_mm2, layer, place: [x, y] }) = largest {
             let text = format!(
                 "{} of the cured pieces would float, with nothing in reach to tie them to; the largest has {} mm²; \
                  add a support there, or set undersides=Plain",
-                total.loose,
+                total.floating.len(),
                 short(area_mm2)
             );
             call.say(Message::warning("loose-piece", text).layer(layer).at([x, y, self.plan.middle_mm(layer)]));

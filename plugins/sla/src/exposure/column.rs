@@ -1,5 +1,7 @@
 //! Print-through in one column of resin: what a layer may add to the light from the layers above it.
 
+use std::f64::consts::LN_2;
+
 use layerc_cure::WorkingCurve;
 use layerc_plugin_api::{Feature, Plan};
 
@@ -9,6 +11,11 @@ use crate::recipe::Recipe;
 const MOST_LAYERS: usize = 63;
 /// Light from further above than so many penetration depths is taken to come from solid.
 const SEEN_DEPTHS: f64 = 2.5;
+
+/// Resin surely cures with this share of the exposure that just does, also between lines and in a simulation.
+pub(crate) const SURE_SHARE: f64 = 1.1;
+/// An exposure that is exactly enough may come out short by rounding.
+const ALMOST: f64 = 1.0 - 1e-9;
 
 /// How many layers on either side of a layer bear on its exposure.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -26,16 +33,21 @@ impl Reach {
         // The lowest exposed layer takes over what would be too little for the one below it.
         let area_mj_cm2 =
             stacked(Feature::Hatch).max(stacked(Feature::Skin)) + curve.exposure_mj_cm2(2.0 * thickness_mm);
-        let depth_mm = curve.depth_mm(area_mj_cm2.max(stacked(Feature::Contour)));
+        // A section shows an underside up to half a layer too low.
+        let depth_mm = curve.depth_mm(area_mj_cm2).max(curve.depth_mm(stacked(Feature::Contour))) + thickness_mm / 2.0;
         // Below the plate there is nothing to look at, but counting on keeps the skins equally thick.
         let bottom_mm = |step: usize| {
             layer.checked_sub(step).map_or(top_mm - thickness_mm * (step + 1) as f64, |lower| plan.bottom_mm(lower))
         };
         let seen = |upper: &usize| plan.top_mm(*upper) - top_mm <= SEEN_DEPTHS * curve.penetration_mm;
-        Reach {
-            below: (0..MOST_LAYERS).take_while(|step| top_mm - bottom_mm(*step) < depth_mm).count(),
-            above: (layer + 1..plan.layer_count()).take(MOST_LAYERS).take_while(seen).count().max(1),
-        }
+        let below = (0..MOST_LAYERS).take_while(|step| top_mm - bottom_mm(*step) < depth_mm).count();
+        let above = (layer + 1..plan.layer_count()).take(MOST_LAYERS).take_while(seen).count();
+        Reach { below, above: above.max(below).max(1) }
+    }
+
+    /// That of layers which are all alike.
+    pub fn in_layers_of(recipe: &Recipe, thickness_mm: f64) -> Reach {
+        Reach::of(recipe, &Plan::uniform(thickness_mm, 1), 0)
     }
 
     /// The most of any layer.
@@ -85,15 +97,24 @@ impl Column {
         (self.needed_mj_cm2(depth_mm) / self.full_mj_cm2).clamp(0.0, 1.0)
     }
 
-    /// The same over a flat surface, where no layer may be a loose film: each is left out, or cures through itself.
+    /// The same for a contour on which a fill ends, and gives half of the light. It is not weakened so far for that
+    /// that it no longer cures through its layer.
+    pub fn rim_share(&self, depth_mm: f64, thickness_mm: f64) -> f64 {
+        let through = SURE_SHARE * self.curve.exposure_mj_cm2(thickness_mm) / self.full_mj_cm2;
+        self.share(depth_mm - LN_2 * self.curve.penetration_mm).max(through).min(self.share(depth_mm))
+    }
+
+    /// The share over a flat surface, where no layer may be a loose film: each is left out, or cures through itself.
     ///
     /// The thicknesses are those of this layer and of the one below.
     pub fn sturdy_share(&self, depth_mm: f64, [own_mm, lower_mm]: [f64; 2]) -> f64 {
         let needed_mj_cm2 = self.needed_mj_cm2(depth_mm);
         let left_mj_cm2 = (needed_mj_cm2 - self.full_mj_cm2) * self.curve.transmission(own_mm);
-        if needed_mj_cm2 < self.curve.exposure_mj_cm2(own_mm) * (1.0 - 1e-9) {
-            0.0
-        } else if left_mj_cm2 < self.curve.exposure_mj_cm2(lower_mm) * (1.0 - 1e-9) {
+        let through_mj_cm2 = self.curve.exposure_mj_cm2(own_mm);
+        if needed_mj_cm2 < through_mj_cm2 * ALMOST {
+            // Nothing would cure the top of a plate later.
+            if self.from_above_mj_cm2 > 0.0 { 0.0 } else { through_mj_cm2 / self.full_mj_cm2 }
+        } else if left_mj_cm2 < self.curve.exposure_mj_cm2(lower_mm) * ALMOST {
             needed_mj_cm2 / self.full_mj_cm2
         } else {
             1.0

@@ -2,6 +2,7 @@
 
 mod column;
 mod energy;
+mod facets;
 mod rows;
 mod slope;
 mod speeds;
@@ -11,19 +12,21 @@ use std::collections::BTreeMap;
 use std::sync::{LazyLock, OnceLock};
 
 use layerc_plugin_api::{
-    Call, Collect, Feature, Json, Moves, Paths, Plan, Port, Region, Result, Stage, choice, object, params,
+    Call, Collect, Feature, Json, Mesh, Moves, Paths, Plan, Port, Region, Result, Stage, choice, object, params,
 };
 use layerc_text::short;
 
 use crate::beam::{MJ_CM2, Spot};
 use crate::recipe::{RECIPE, Recipe};
-use crate::vectors::{Coverage, rounded};
+use crate::vectors::{Coverage, by_thickness, rounded, thickness_key};
+use crate::walls::Walls;
 use column::Column;
-pub(crate) use column::Reach;
+pub(crate) use column::{Reach, SURE_SHARE};
 pub(crate) use energy::{Correction, Energy};
-use slope::{Fitted, Slope, Stack};
+use facets::Facets;
+use slope::{FAINTEST_SHARE, Fitted, Slope, Stack};
 use speeds::Scanner;
-use underside::Underside;
+use underside::{Solver, Underside};
 
 const FEATURES: [Feature; 5] =
     [Feature::Contour, Feature::InnerContour, Feature::Hatch, Feature::Skin, Feature::Support];
@@ -32,6 +35,8 @@ const SLOPES: usize = 15;
 const SLOPE_STEP_DEG: f64 = 5.0;
 /// A step that is more than so many times as wide as it is high counts as flat: below 4°.
 const WIDEST_RUN: f64 = 14.3;
+/// A slope is reported if it has this share of the sloped skin.
+const MAIN_SLOPE_SHARE: f64 = 0.05;
 
 fn slot(feature: Feature) -> usize {
     FEATURES.iter().position(|known| *known == feature).unwrap_or(2)
@@ -92,12 +97,12 @@ impl Setup {
             curve: recipe.curve(),
             thickness_mm,
             beam_radius_mm: recipe.beam_radius_mm,
-            inset_mm: recipe.line_width_mm(Feature::Contour, thickness_mm) / 2.0,
-            deepest_mm: (Reach::of(recipe, &Plan::uniform(thickness_mm, 1), 0).below as f64 + 0.5) * thickness_mm,
+            inset_mm: Walls::new(recipe, coverage, thickness_mm).inset_mm,
+            deepest_mm: (Reach::in_layers_of(recipe, thickness_mm).below as f64 + 0.5) * thickness_mm,
             contour_mj_cm2: centre_j_mm(contour) * Spot::upright(recipe.beam_radius_mm).peak_mj_cm2(None, 0.0),
             skin_mj_cm2: mean_mj_cm2(skin, coverage.skin_pitch_mm),
             hatch_mj_cm2: mean_mj_cm2(hatch, coverage.hatch_pitch_mm),
-            least_shares: [contour, skin].map(|energy| (recipe.least_j_mm() / centre_j_mm(energy)).max(0.01)),
+            least_shares: [contour, skin].map(|energy| (recipe.least_j_mm() / centre_j_mm(energy)).max(FAINTEST_SHARE)),
         };
         Setup { energies, stack, columns: [false, true].map(|contour| stack.column(contour)), fits: Default::default() }
     }
@@ -111,16 +116,22 @@ pub(crate) struct ScanSpeeds {
     params: Params,
     recipe: Recipe,
     plan: Plan,
-    /// By thickness, in steps of 10 nm.
     setups: BTreeMap<u64, Setup>,
+    /// Each layer's.
+    reaches: Vec<Reach>,
+    facets: Facets,
 }
 
-/// For each class of slope, the length of skin over it, and the layer that has the most with that layer's length.
-type Slopes = [(f64, usize, f64); SLOPES];
-
-fn thickness_key(plan: &Plan, layer: usize) -> u64 {
-    (plan.thickness_mm(layer) * 1e5).round().max(1.0) as u64
+/// The skin over one class of slope.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Sloped {
+    length_mm: f64,
+    /// The layer that has the most, and how much.
+    layer: usize,
+    most_mm: f64,
 }
+
+type Slopes = [Sloped; SLOPES];
 
 impl Stage for ScanSpeeds {
     const NAME: &str = "scan-speeds";
@@ -130,6 +141,8 @@ impl Stage for ScanSpeeds {
         Port::layers::<Paths>("paths", "The vectors, from `hatch`."),
         Port::layers::<Region>("regions", "The solid that they were made for."),
         RECIPE,
+        Port::whole::<Mesh>("mesh", "The part that was sliced, for the heights of undersides between layers.")
+            .optional(),
     ];
     const OUTPUTS: &[Port] = &[Port::layers::<Moves>("moves", "The vectors, with speeds and powers.")];
     type Params = Params;
@@ -144,7 +157,7 @@ impl ScanSpeeds {
         if self.params.undersides == Undersides::Plain {
             return Ok(None);
         }
-        let reach = Reach::of(&self.recipe, &self.plan, layer);
+        let reach = self.reaches[layer];
         let side = |sign: isize, count: usize| -> Result<Vec<Region>> {
             (1..=count as isize)
                 .map(|step| Ok(call.neighbour("regions", layer, sign * step)?.unwrap_or_default()))
@@ -152,12 +165,9 @@ impl ScanSpeeds {
         };
         // The plate stops the light, so what stands on it has no underside.
         let sides = [side(-1, reach.below.min(layer))?, side(1, reach.above)?];
-        Ok(Underside::new(
-            (self.setup(layer), &self.plan, layer),
-            self.params.undersides,
-            call.layer("regions", layer)?,
-            sides,
-        ))
+        let ScanSpeeds { plan, reaches, facets, params, .. } = self;
+        let solver = Solver { setup: self.setup(layer), plan, reaches, facets, undersides: params.undersides };
+        Ok(Underside::new(solver, layer, call.layer("regions", layer)?, sides))
     }
 
     /// The cure of each feature in the first layer, at the vat's centre and in its corner.
@@ -187,12 +197,7 @@ impl Collect for ScanSpeeds {
     fn begin(params: Params, call: &Call) -> Result<(ScanSpeeds, Slopes)> {
         let (recipe, plan): (Recipe, Plan) = (call.input("recipe")?, call.header("paths")?);
         let coverage: Coverage = call.header("paths")?;
-        let mut setups = BTreeMap::new();
-        for key in (0..plan.layer_count()).map(|layer| thickness_key(&plan, layer)) {
-            setups
-                .entry(key)
-                .or_insert_with(|| Setup::new(&recipe, &coverage, params.beam_correction, key as f64 * 1e-5));
-        }
+        let setups = by_thickness(&plan, |mm| Setup::new(&recipe, &coverage, params.beam_correction, mm));
         setups.values().flat_map(|setup| &setup.energies).try_for_each(|energy| energy.check(&recipe))?;
         let hatches = setups.values().map(|setup| &setup.energies[slot(Feature::Hatch)]);
         if let Some(spacing_mm) = hatches.filter_map(|hatch| hatch.open_spacing_mm(&recipe)).next() {
@@ -214,7 +219,12 @@ impl Collect for ScanSpeeds {
                 call.warn("print-through", text);
             }
         }
-        let stage = ScanSpeeds { params, recipe, plan, setups };
+        let reaches = (0..plan.layer_count()).map(|layer| Reach::of(&recipe, &plan, layer)).collect();
+        // Beyond the class of 45°, sections lie so close together that they tell as much as the mesh.
+        let steepest_tan =
+            if params.undersides == Undersides::Fitted { CLASS_LIMITS[slope_class(1.0)] } else { 1.0 / WIDEST_RUN };
+        let facets = Facets::new(call.optional_input("mesh")?.unwrap_or_default(), &plan, steepest_tan);
+        let stage = ScanSpeeds { params, recipe, plan, setups, reaches, facets };
         stage.report_cures(call);
         Ok((stage, Slopes::default()))
     }
@@ -232,18 +242,17 @@ impl Collect for ScanSpeeds {
 
     fn collect(&self, _: &Call, slopes: &mut Slopes, layer: usize, lengths_mm: Self::Carry) -> Result<()> {
         for (slope, length_mm) in slopes.iter_mut().zip(lengths_mm) {
-            *slope = if length_mm > slope.2 {
-                (slope.0 + length_mm, layer, length_mm)
-            } else {
-                (slope.0 + length_mm, slope.1, slope.2)
-            };
+            slope.length_mm += length_mm;
+            if length_mm > slope.most_mm {
+                (slope.layer, slope.most_mm) = (layer, length_mm);
+            }
         }
         Ok(())
     }
 
     fn finish(&self, call: &Call, slopes: Slopes) -> Result<()> {
-        let total_mm: f64 = slopes.iter().map(|slope| slope.0).sum();
-        let entry = |(class, &(length_mm, layer, _)): (usize, &(f64, usize, f64))| {
+        let total_mm: f64 = slopes.iter().map(|slope| slope.length_mm).sum();
+        let entry = |(class, &Sloped { length_mm, layer, .. }): (usize, &Sloped)| {
             let setup = self.setup(layer);
             let [plain, stepped, fitted] =
                 Slope::new(setup.stack, inclination_deg(class)).errors_mm(setup.fitted(class)).map(rounded);
@@ -257,7 +266,12 @@ impl Collect for ScanSpeeds {
         };
         call.report(
             "slopes",
-            slopes.iter().enumerate().filter(|(_, slope)| slope.0 > 0.05 * total_mm).map(entry).collect::<Json>(),
+            slopes
+                .iter()
+                .enumerate()
+                .filter(|(_, slope)| slope.length_mm > MAIN_SLOPE_SHARE * total_mm)
+                .map(entry)
+                .collect::<Json>(),
         );
         Ok(())
     }

@@ -9,7 +9,7 @@ use std::f64::consts::TAU;
 
 use layerc_cure::WorkingCurve;
 
-use super::column::Column;
+use super::column::{Column, SURE_SHARE};
 
 const KNOTS: usize = 13;
 const UNKNOWNS: usize = KNOTS + 1;
@@ -18,7 +18,15 @@ const SURFACE_POINTS: usize = 12;
 const RIDGE: f64 = 1e-3;
 /// The weight that keeps neighbouring knots alike, so that it matters little where the lines happen to lie.
 const SMOOTHING: f64 = 4e-3;
+/// The grid is coarser under a gentle slope, whose exposure changes slowly.
 const MOST_CELLS: f64 = 400.0;
+/// The beam's profile is cut off at so many standard deviations, where 0.05% of it is left.
+const BLUR_SIGMAS: f64 = 3.5;
+/// The descent ends when the shares together move by less than the G-code's digits show, or after so many sweeps.
+const SETTLED_SHARE: f64 = 1e-4;
+const MOST_SWEEPS: usize = 200;
+/// A smaller share of the usual exposure moves no surface by as much as a micrometre or two.
+pub(crate) const FAINTEST_SHARE: f64 = 0.01;
 
 /// Shares of the usual exposure: the skin's at each knot, and then the contour's.
 type Shares = [f64; UNKNOWNS];
@@ -70,12 +78,17 @@ impl Fitted {
     }
 }
 
-/// The nearest share that the machine can give, or none at all.
-pub(crate) fn deliverable(share: f64, least: f64) -> f64 {
-    if share < (least / 2.0).max(0.01) { 0.0 } else { share.max(least) }
-}
-
 impl Stack {
+    /// The nearest share of a skin's exposure that the machine can give, or none at all. One that all but gels is
+    /// avoided too: the contour's light would gel a ring of it, which nothing holds.
+    pub fn deliverable(&self, share: f64) -> f64 {
+        let ([least_contour, least], critical_mj_cm2) = (self.least_shares, self.curve.critical_mj_cm2);
+        let liquid = (critical_mj_cm2 - least_contour * self.contour_mj_cm2 / 2.0) / self.skin_mj_cm2;
+        let gelled = (SURE_SHARE * critical_mj_cm2 / self.skin_mj_cm2).min(1.0).max(least);
+        let lower = if liquid >= least && share >= least / 2.0 { share.clamp(least, liquid) } else { 0.0 };
+        if gelled - share < share - lower { share.max(gelled) } else { lower }
+    }
+
     /// A column of contours or of skin, under solid without end.
     pub fn column(&self, contour: bool) -> Column {
         let [full_mj_cm2, above_mj_cm2] =
@@ -101,7 +114,7 @@ impl Slope {
         let (tan, sigma_mm) = (libm::tan(inclination_deg.to_radians()), stack.beam_radius_mm / 2.0);
         let span_mm = stack.deepest_mm / tan + 8.0 * sigma_mm;
         let cell_mm = (sigma_mm / 3.0).max(span_mm / MOST_CELLS);
-        let sides = (3.5 * sigma_mm / cell_mm).ceil() as i32;
+        let sides = (BLUR_SIGMAS * sigma_mm / cell_mm).ceil() as i32;
         let bell = |cell: i32| libm::exp(-0.5 * (f64::from(cell) * cell_mm / sigma_mm).powi(2));
         let sum: f64 = (-sides..=sides).map(bell).sum();
         let blur: Vec<f64> = (-sides..=sides).map(|cell| bell(cell) / sum).collect();
@@ -177,21 +190,23 @@ impl Slope {
         let product = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
         let smoothing = SMOOTHING * SURFACE_POINTS as f64;
         let curvatures = effects.map(|effect| product(&effect, &effect) + ridge + 2.0 * smoothing);
-        for _ in 0..200 {
+        for _ in 0..MOST_SWEEPS {
             let mut moved = 0.0;
-            for (unknown, effect) in effects.iter().enumerate() {
+            for (unknown, effect) in effects.iter().enumerate().rev() {
                 let change = |unknown: usize| shares[unknown] - prior[unknown];
                 let beside =
                     [unknown.wrapping_sub(1), unknown + 1].into_iter().filter(|knot| unknown.max(*knot) < KNOTS);
                 let kink: f64 = beside.map(|knot| change(unknown) - change(knot)).sum();
                 let gradient = product(effect, &residuals) + ridge * change(unknown) + smoothing * kink;
+                // Skin stronger than that further in could gel apart from it, and float.
+                let most = if unknown + 1 < KNOTS { shares[unknown + 1] } else { 1.0 };
                 let step =
-                    (shares[unknown] - gradient / curvatures[unknown]).clamp(least(unknown), 1.0) - shares[unknown];
+                    (shares[unknown] - gradient / curvatures[unknown]).clamp(least(unknown), most) - shares[unknown];
                 residuals.iter_mut().zip(effect).for_each(|(residual, effect)| *residual += step * effect);
                 shares[unknown] += step;
                 moved += step.abs();
             }
-            if moved < 1e-4 {
+            if moved < SETTLED_SHARE {
                 break;
             }
         }
@@ -200,8 +215,8 @@ impl Slope {
 
     /// The RMS distance, along its normal, from the true surface to the cured one.
     fn rms_mm(&self, contour: f64, skin: impl Fn(f64) -> f64) -> f64 {
-        let [least_contour, least_skin] = self.stack.least_shares;
-        let profile = self.profile(contour.max(least_contour), |depth_mm| deliverable(skin(depth_mm), least_skin), 1.0);
+        let [least_contour, _] = self.stack.least_shares;
+        let profile = self.profile(contour.max(least_contour), |depth_mm| self.stack.deliverable(skin(depth_mm)), 1.0);
         let cos = 1.0 / (1.0 + self.tan * self.tan).sqrt();
         let error_mm2 = |[s_mm, below_mm]: [f64; 2]| {
             let reach_mm = 2.0 * (self.stack.deepest_mm + self.stack.beam_radius_mm);

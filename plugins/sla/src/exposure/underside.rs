@@ -5,16 +5,22 @@ use std::cell::OnceCell;
 use layerc_planar::{Point, distance};
 use layerc_plugin_api::{Plan, Region, Section};
 
-use super::column::{Column, arriving_shares};
+use super::column::{Column, Reach, arriving_shares};
+use super::facets::{Facets, Surface};
 use super::rows::Rows;
-use super::slope::deliverable;
-use super::{Setup, Undersides};
+use super::{Setup, Undersides, WIDEST_RUN, slope_class};
 use crate::outline::{Outline, advance, dot, minus};
 
 /// Shares that differ by less are one piece.
 const SAME_SHARE: f64 = 0.04;
 /// The longest piece that three equal samples vouch for.
 const LONGEST_EVEN_MM: f64 = 6.0;
+/// A shorter piece is not worth a move, and joins the next.
+const SHORTEST_MM: f64 = 0.005;
+/// The beam blurs a change of exposure over so many of its radii, so no piece is split further. Nor is one of 0.02 mm,
+/// however fine the beam.
+const RESOLVED_RADII: f64 = 1.5;
+const FINEST_MM: f64 = 0.02;
 /// How many directions of fill a layer's outlines are sorted for.
 const MOST_DIRECTIONS: usize = 4;
 /// The area of the largest body that counts as a tip, in squared line widths.
@@ -34,10 +40,16 @@ pub(crate) enum Role {
     Outline,
     /// All that there is of a thin feature. It is weakened only where the layers above make that up.
     CentreLine,
-    /// A straight vector of skin.
+    /// A straight vector of hatch or skin.
     Fill,
     /// Any other path that covers an area.
     Inner,
+}
+
+impl Role {
+    fn is_contour(self) -> bool {
+        matches!(self, Role::Outline | Role::CentreLine)
+    }
 }
 
 /// A neighbouring layer, whose edges are indexed when first needed.
@@ -134,10 +146,38 @@ struct Crossing {
     leaves: bool,
 }
 
+/// What the undersides of a layer are solved from.
+pub(super) struct Solver<'a> {
+    pub setup: &'a Setup,
+    pub plan: &'a Plan,
+    /// That of each layer.
+    pub reaches: &'a [Reach],
+    pub facets: &'a Facets,
+    pub undersides: Undersides,
+}
+
+/// A part of a segment that has one exposure.
+#[derive(Clone, Copy)]
+pub(crate) struct Stretch {
+    /// Where it ends, from 0 to 1.
+    pub end: f64,
+    /// Its share of the usual exposure of a contour or a skin, if it lies over an underside.
+    pub share: Option<f64>,
+}
+
+/// The exposure at one place.
+#[derive(Clone, Copy)]
+struct Sample {
+    share: f64,
+    /// The class of the slope there, unless it counts as flat.
+    class: Option<usize>,
+}
+
 /// Follows the paths of one layer over the layers around it.
 pub(crate) struct Underside<'a> {
     setup: &'a Setup,
     plan: &'a Plan,
+    facets: &'a Facets,
     layer: usize,
     undersides: Undersides,
     own: Neighbour,
@@ -149,6 +189,8 @@ pub(crate) struct Underside<'a> {
     /// What reaches this layer's top from so many solid layers above, and lastly from solid without end. It is a
     /// share of what an endless stack of layers like this one gives.
     arriving: Vec<f64>,
+    /// For each number of solid layers below, how many of the layers above are near enough to the underside to be skin.
+    skins_above: Vec<usize>,
     /// The length of skin over each class of slope.
     pub sloped_mm: [f64; super::SLOPES],
 }
@@ -156,22 +198,31 @@ pub(crate) struct Underside<'a> {
 /// What is the same all along one piece of a segment.
 struct Piece {
     segment: [Point; 2],
-    contour: bool,
+    role: Role,
     /// How many solid layers lie below.
     level: usize,
-    column: Column,
+    contour: Column,
+    skin: Column,
+    /// The last two under solid without end, in layers like this one.
+    endless_contour: Column,
+    endless_skin: Column,
 }
 
 impl<'a> Underside<'a> {
     /// `None` if no layer below differs from this one. The layers are given nearest first.
-    pub fn new(
-        (setup, plan, layer): (&'a Setup, &'a Plan, usize),
-        undersides: Undersides,
+    pub(super) fn new(
+        Solver { setup, plan, reaches, facets, undersides }: Solver<'a>,
+        layer: usize,
         own: Region,
         [below, above]: [Vec<Region>; 2],
     ) -> Option<Underside<'a>> {
         let below = Some(Side::new(&own, below)).filter(|below| !below.distinct.is_empty())?;
         let arriving = arriving_shares(setup.stack.curve, plan, layer, above.len());
+        let skins_above = |level: usize| {
+            let later = reaches[layer + 1..].iter().take(above.len() - 1).zip(level + 1..);
+            later.take_while(|(reach, level)| *level < reach.below).count()
+        };
+        let skins_above = (0..below.layers.len()).map(skins_above).collect();
         let above = Side::new(&own, above);
         let (width_mm2, lowest) = ((2.0 * setup.stack.inset_mm).powi(2), below.layers.last()?);
         let is_tip = |ring: &&[Point]| {
@@ -184,6 +235,8 @@ impl<'a> Underside<'a> {
         Some(Underside {
             setup,
             plan,
+            facets,
+            skins_above,
             layer,
             undersides,
             own,
@@ -208,20 +261,20 @@ impl<'a> Underside<'a> {
         (self.below.located, self.above.located) = (false, false);
     }
 
-    /// Fills `shares` with the pieces of the path's next segment: where each ends, from 0 to 1, and its exposure.
-    pub fn follow(&mut self, segment: [Point; 2], role: Role, shares: &mut Vec<(f64, f64)>) {
+    /// Fills `shares` with the stretches of the path's next segment.
+    pub fn follow(&mut self, segment: [Point; 2], role: Role, shares: &mut Vec<Stretch>) {
         self.crossings.clear();
         shares.clear();
         let segment = segment.map(|end| advance(end, NUDGE_MM, 1.0));
         self.below.crossings(segment, role, false, &mut self.crossings);
         if self.below.liquid == 0 && self.crossings.is_empty() {
             self.above.located = false;
-            return shares.push((1.0, 1.0));
+            return shares.push(Stretch { end: 1.0, share: None });
         }
         let mut crossings = std::mem::take(&mut self.crossings);
         self.above.crossings(segment, role, true, &mut crossings);
         crossings.sort_unstable_by(|a, b| a.at.total_cmp(&b.at));
-        let (mut from, shortest) = (0.0, 0.005 / distance(segment[0], segment[1]));
+        let (mut from, shortest) = (0.0, SHORTEST_MM / distance(segment[0], segment[1]));
         for crossing in crossings.iter().map(Some).chain([None]) {
             let to = crossing.map_or(1.0, |crossing| crossing.at);
             if to - from > shortest || (crossing.is_none() && shares.is_empty()) {
@@ -233,68 +286,83 @@ impl<'a> Underside<'a> {
                 *liquid = *liquid & !(1 << layer) | u64::from(leaves) << layer;
             }
         }
-        shares.last_mut().into_iter().for_each(|last| last.0 = 1.0);
+        shares.last_mut().into_iter().for_each(|last| last.end = 1.0);
         self.crossings = crossings;
     }
 
-    fn share_out(&mut self, segment: [Point; 2], role: Role, [from, to]: [f64; 2], shares: &mut Vec<(f64, f64)>) {
+    fn share_out(&mut self, segment: [Point; 2], role: Role, [from, to]: [f64; 2], shares: &mut Vec<Stretch>) {
         let bare = role == Role::CentreLine && self.above.solid_run().is_some();
-        let Some(level) = self.below.solid_run().filter(|_| !bare) else { return extend(shares, to, 1.0) };
-        let contour = matches!(role, Role::Outline | Role::CentreLine);
-        let mut column = self.setup.columns[usize::from(contour)];
-        column.from_above_mj_cm2 *= self.arriving[self.above.solid_run().unwrap_or(self.above.layers.len())];
-        let piece = Piece { segment, contour, level, column };
+        let Some(level) = self.below.solid_run().filter(|_| !bare) else { return extend(shares, to, None) };
+        let (stack, solid_above) = (&self.setup.stack, self.above.solid_run().unwrap_or(self.above.layers.len()));
+        let [mut endless_skin, endless_contour] = self.setup.columns;
+        let [mut skin, mut contour] = self.setup.columns;
+        // The nearest layers above are skin, which may have more or less exposure than the hatch over them.
+        let more_mj_cm2 = skin.from_above_mj_cm2 * (stack.skin_mj_cm2 / stack.hatch_mj_cm2 - 1.0);
+        contour.from_above_mj_cm2 *= self.arriving[solid_above];
+        skin.from_above_mj_cm2 *= self.arriving[solid_above];
+        skin.from_above_mj_cm2 += more_mj_cm2 * self.arriving[self.skins_above[level].min(solid_above)];
+        endless_skin.from_above_mj_cm2 += more_mj_cm2 * self.arriving[self.skins_above[level]];
+        let piece = Piece { segment, role, level, contour, skin, endless_contour, endless_skin };
         let middle = self.sample(&piece, (from + to) / 2.0);
         self.divide(&piece, [from, to], middle, shares);
     }
 
     /// Splits a stretch in three until its exposure is even, or it is as short as the beam resolves.
-    fn divide(
-        &mut self,
-        piece: &Piece,
-        [from, to]: [f64; 2],
-        middle: (f64, Option<usize>),
-        shares: &mut Vec<(f64, f64)>,
-    ) {
+    fn divide(&mut self, piece: &Piece, [from, to]: [f64; 2], middle: Sample, shares: &mut Vec<Stretch>) {
         let (length_mm, third) = (distance(piece.segment[0], piece.segment[1]) * (to - from), (to - from) / 3.0);
-        if length_mm > (1.5 * self.setup.stack.beam_radius_mm).max(0.02) {
+        if length_mm > (RESOLVED_RADII * self.setup.stack.beam_radius_mm).max(FINEST_MM) {
             let [first, last] = [from + third / 2.0, to - third / 2.0].map(|at| self.sample(piece, at));
-            if length_mm > LONGEST_EVEN_MM || (first.0 - middle.0).abs().max((last.0 - middle.0).abs()) > SAME_SHARE {
+            if length_mm > LONGEST_EVEN_MM
+                || (first.share - middle.share).abs().max((last.share - middle.share).abs()) > SAME_SHARE
+            {
                 self.divide(piece, [from, from + third], first, shares);
                 self.divide(piece, [from + third, to - third], middle, shares);
                 return self.divide(piece, [to - third, to], last, shares);
             }
         }
-        if let Some(class) = middle.1.filter(|_| !piece.contour) {
+        if let Some(class) = middle.class.filter(|_| !piece.role.is_contour()) {
             self.sloped_mm[class] += length_mm;
         }
-        let [least_contour, least_skin] = self.setup.stack.least_shares;
-        extend(shares, to, if piece.contour { middle.0.max(least_contour) } else { deliverable(middle.0, least_skin) });
+        let (stack, [least_contour, _]) = (&self.setup.stack, self.setup.stack.least_shares);
+        let share =
+            if piece.role.is_contour() { middle.share.max(least_contour) } else { stack.deliverable(middle.share) };
+        extend(shares, to, Some(share));
     }
 
-    /// The share at a place along a piece's segment, and the class of the slope there unless it counts as flat.
-    fn sample(&self, piece: &Piece, at: f64) -> (f64, Option<usize>) {
-        let Piece { segment: [from, to], contour, level, column } = *piece;
-        let (plan, lowest, top_mm) = (self.plan, self.layer - level, self.plan.top_mm(self.layer));
-        if let Some((depth_mm, class)) = self.slope(advance(from, minus(to, from), at), level) {
-            let fitted = self.setup.fitted(class);
-            // The fit is for the slope's own contour, and not for that of a wall which stands on the slope.
-            if contour && depth_mm > fitted.contour_depth_mm() + self.setup.stack.thickness_mm / 2.0 {
-                return (column.share(depth_mm), Some(class));
-            }
-            let share = if contour { fitted.contour_share() } else { fitted.skin_share(depth_mm) };
-            // The fit assumes solid above, in layers like this one, which makes up for any other light.
-            let endless = self.setup.columns[usize::from(contour)];
-            let lack = if (column.from_above_mj_cm2 / endless.from_above_mj_cm2 - 1.0).abs() > 1e-3 {
-                column.share(depth_mm) - endless.share(depth_mm)
-            } else {
+    /// The exposure at a place along a piece's segment.
+    fn sample(&self, piece: &Piece, at: f64) -> Sample {
+        let Piece { segment: [from, to], role, level, contour, skin, endless_contour, endless_skin } = *piece;
+        let (plan, lowest, point) = (self.plan, self.layer - level, advance(from, minus(to, from), at));
+        let (top_mm, surface) = (plan.top_mm(self.layer), self.facets.under(lowest, point));
+        let slope = match surface {
+            Some(Surface { z_mm, tan }) => (tan * WIDEST_RUN >= 1.0).then(|| (top_mm - z_mm, slope_class(tan))),
+            None => self.slope(point, level),
+        };
+        let (depth_mm, class) = slope.unzip();
+        let depth_mm = depth_mm.unwrap_or(top_mm - surface.map_or(plan.bottom_mm(lowest), |surface| surface.z_mm));
+        let (stack, fitted) = (&self.setup.stack, class.map(|class| self.setup.fitted(class)));
+        // The fit assumes solid above, in layers like this one, which makes up for any other light.
+        let adapted = |share: f64, own: Column, endless: Column| {
+            (share + own.share(depth_mm) - endless.share(depth_mm)).clamp(0.0, 1.0)
+        };
+        let skin_share = || match fitted {
+            Some(fitted) => adapted(fitted.skin_share(depth_mm), skin, endless_skin),
+            None => skin.sturdy_share(depth_mm, [self.layer, self.layer - 1].map(|layer| plan.thickness_mm(layer))),
+        };
+        // The fit is for the slope's own contour, and not for that of a wall which stands on the slope.
+        let share = match fitted.filter(|fitted| depth_mm <= fitted.contour_depth_mm() + stack.thickness_mm / 2.0) {
+            _ if !role.is_contour() => skin_share(),
+            Some(fitted) => adapted(fitted.contour_share(), contour, endless_contour),
+            // An outline waits for the skin inside it, or it would gel as a ring that nothing holds.
+            None if role == Role::Outline
+                && stack.deliverable(skin_share()) * stack.skin_mj_cm2 < stack.curve.critical_mj_cm2 =>
+            {
                 0.0
-            };
-            return ((share + lack).clamp(0.0, 1.0), Some(class));
-        }
-        let (depth_mm, thicknesses_mm) =
-            (top_mm - plan.bottom_mm(lowest), [self.layer, self.layer - 1].map(|layer| plan.thickness_mm(layer)));
-        (if contour { column.share(depth_mm) } else { column.sturdy_share(depth_mm, thicknesses_mm) }, None)
+            }
+            None if role == Role::Outline => contour.rim_share(depth_mm, stack.thickness_mm),
+            None => contour.share(depth_mm),
+        };
+        Sample { share, class }
     }
 
     /// The depth and the class of the slope under a point, between the last outline that holds it and the next.
@@ -302,7 +370,7 @@ impl<'a> Underside<'a> {
         (self.undersides == Undersides::Fitted).then_some(())?;
         let (plan, lowest) = (self.plan, self.layer - level);
         let rise_mm = plan.middle_mm(lowest) - plan.middle_mm(lowest - 1);
-        let widest_mm = 0.999 * rise_mm * super::WIDEST_RUN;
+        let widest_mm = 0.999 * rise_mm * WIDEST_RUN;
         let (outward, inner_mm) = self.below.layers[level].outline().gap(point, widest_mm)?;
         let holder = level.checked_sub(1).map_or(&self.own, |level| &self.below.layers[level]).outline();
         let left_mm = widest_mm - inner_mm;
@@ -312,14 +380,18 @@ impl<'a> Underside<'a> {
         }
         let run_mm = (inner_mm + outer_mm).max(1e-9);
         let depth_mm = plan.top_mm(self.layer) - plan.middle_mm(lowest) + rise_mm * outer_mm / run_mm;
-        Some((depth_mm, super::slope_class(rise_mm / run_mm)))
+        Some((depth_mm, slope_class(rise_mm / run_mm)))
     }
 }
 
 /// Continues the last piece if its share is much the same, or adds one.
-fn extend(shares: &mut Vec<(f64, f64)>, to: f64, share: f64) {
+fn extend(shares: &mut Vec<Stretch>, end: f64, share: Option<f64>) {
+    let alike = |last: Option<f64>| match last.zip(share) {
+        Some((last, share)) => (last - share).abs() <= SAME_SHARE / 2.0 * share,
+        None => last == share,
+    };
     match shares.last_mut() {
-        Some(last) if (last.1 - share).abs() <= SAME_SHARE / 2.0 * share => last.0 = to,
-        _ => shares.push((to, share)),
+        Some(last) if alike(last.share) => last.end = end,
+        _ => shares.push(Stretch { end, share }),
     }
 }

@@ -6,15 +6,20 @@ mod pattern;
 mod scans;
 mod thin;
 
+use std::collections::BTreeMap;
+
 use layerc_planar::{Point, order_paths};
-use layerc_plugin_api::{Call, Collect, Feature, Message, Paths, Plan, Port, Region, Result, Stage, ensure, params};
+use layerc_plugin_api::{
+    Call, Collect, Feature, Message, Paths, Plan, Port, Region, Result, Section, Stage, ensure, params,
+};
 use layerc_text::short;
 
 use crate::exposure::Reach;
 use crate::outline::Outline;
 use crate::recipe::{RECIPE, Recipe};
 use crate::simplify::simplified;
-use crate::vectors::{Coverage, Vectors, closed, rounded};
+use crate::vectors::{Coverage, Vectors, by_thickness, closed, rounded, thickness_key};
+use crate::walls::{Around, OUTLINES_ABOVE, Walls};
 use fill::{Neighbours, fill};
 use inset::inset;
 use pattern::Style;
@@ -22,14 +27,19 @@ use scans::Scans;
 use thin::centre_lines;
 pub(crate) use thin::length_mm;
 
+/// More lines across a layer are a mistake in the spacing: they would fill a vat of 500 mm at 2.5 µm.
 const MOST_LINES: f64 = 200_000.0;
+/// A smaller inset, under the G-code's last digit, loses no feature.
+const LEAST_OFFSET_MM: f64 = 1e-3;
+/// A place beyond any vat, along a pass's lines and across them. It is further across, so the outermost line is nearest.
+const FAR_CORNER_MM: [f64; 2] = [1e4, 1e5];
 
 params! {
     pub(crate) struct Params {
         ..style: Style;
         /// How many times the beam goes round each outline. Further passes lie half a line's width apart.
         contours: usize = 1, 1..=16;
-        /// How much further than half the computed line width the contour lies inside the outline.
+        /// How much further inside the outline the contour lies than the cure of a wall calls for.
         extra_offset_mm: f64 = 0, -5.0..=5.0;
         /// How many layers of skin close a surface. Down skins also reach as high as print-through matters.
         skin_layers: usize = 2, 0..=32;
@@ -42,20 +52,22 @@ pub(crate) struct Hatch {
     plan: Plan,
     coverage: Coverage,
     scans: Scans,
+    walls: BTreeMap<u64, Walls>,
 }
 
 /// The centre lines of one layer, or of the job.
 #[derive(Default)]
 pub(crate) struct Thin {
-    /// The layer and the start of the longest.
-    place: Option<(usize, Point)>,
     layers: usize,
     longest_mm: f64,
+    /// The layer and the start of the longest.
+    layer: usize,
+    start: Point,
 }
 
 impl Stage for Hatch {
     const NAME: &str = "hatch";
-    const HELP: &str = "Turns regions into scan vectors: supports, contours set in by half a cured line, centre lines \
+    const HELP: &str = "Turns regions into scan vectors: supports, contours set in so that walls gel on the outline, centre lines \
                         for thinner features, hatch and skins.";
     const INPUTS: &[Port] = &[
         Port::layers::<Region>("regions", "The solid of each layer."),
@@ -79,22 +91,55 @@ impl Hatch {
         Ok(layers)
     }
 
+    fn walls(&self, layer: usize) -> &Walls {
+        &self.walls[&thickness_key(&self.plan, layer)]
+    }
+
+    /// The outlines that bear on a layer's contours, unless its walls go straight up.
+    fn around(call: &Call, layer: usize, own: &Region, layers_below: usize) -> Result<Option<Around>> {
+        let mut above = <[Region; OUTLINES_ABOVE]>::default();
+        for (region, up) in above.iter_mut().zip(1..) {
+            *region = call.neighbour("regions", layer, up)?.unwrap_or_default();
+        }
+        let lowest: Region = call.layer("regions", layer.saturating_sub(layers_below))?;
+        let leans = above.iter().any(|region| region != own && !region.is_empty());
+        Ok(leans.then(|| Around {
+            above: above.each_ref().map(|region| Outline::new(region)),
+            lowest: Outline::new(&lowest),
+        }))
+    }
+
     /// Adds a layer's contours and centre lines, and returns the region inside them.
-    fn outline(&self, region: &Region, layer: usize, beam: &mut Point, out: &mut Vectors) -> (Region, Thin) {
+    fn outline(
+        &self,
+        region: &Region,
+        around: Option<Around>,
+        layer: usize,
+        beam: &mut Point,
+        out: &mut Vectors,
+    ) -> (Region, Thin) {
+        let walls = self.walls(layer);
         let width_mm = self.recipe.line_width_mm(Feature::Contour, self.plan.thickness_mm(layer));
-        let offset_mm = (width_mm / 2.0 + self.params.extra_offset_mm).max(0.0);
+        let offset_mm = (walls.inset_mm + self.params.extra_offset_mm).max(0.0);
         let region = simplified(region);
         let outline = Outline::new(&region);
         let mut inside = inset(&region, &outline, offset_mm);
-        let mut lines =
-            if offset_mm > 1e-3 { centre_lines(&region, &outline, &inside, 2.0 * offset_mm) } else { Vec::new() };
+        let mut lines = if offset_mm > LEAST_OFFSET_MM {
+            centre_lines(&region, &outline, &inside, 2.0 * offset_mm)
+        } else {
+            Vec::new()
+        };
         let longest = lines.iter().max_by(|a, b| length_mm(a).total_cmp(&length_mm(b)));
         let thin = longest.map_or(Thin::default(), |line| Thin {
-            place: Some((layer, line[0])),
+            layer,
+            start: line[0],
             layers: 1,
             longest_mm: length_mm(line),
         });
 
+        if let Some(around) = around {
+            inside = Region(Section::from_rings(inside.rings().map(|ring| walls.leaned(ring, offset_mm, &around))));
+        }
         lines.extend(inside.rings().map(closed));
         order_paths(lines, beam).iter().for_each(|path| out.add_path(Feature::Contour, path));
         for _ in 1..self.params.contours {
@@ -118,13 +163,19 @@ impl Collect for Hatch {
         let spacing_mm = plan.hatch_spacing_mm.unwrap_or(params.style.hatch_spacing_mm);
         let coverage =
             params.style.coverage(spacing_mm, recipe.beam_radius_mm, recipe.line_width_mm(Feature::Hatch, thickest_mm));
-        call.set_window("regions", Reach::most(&recipe, &plan).below.max(params.skin_layers), params.skin_layers);
+        call.set_window(
+            "regions",
+            Reach::most(&recipe, &plan).below.max(params.skin_layers),
+            params.skin_layers.max(OUTLINES_ABOVE),
+        );
         call.report("pattern", format!("{:?}", params.style.pattern));
         call.report("hatch_spacing_mm", rounded(coverage.hatch_pitch_mm));
         call.report("skin_spacing_mm", rounded(coverage.skin_pitch_mm));
         call.report("line_width_mm", rounded(recipe.line_width_mm(Feature::Contour, thickest_mm)));
+        call.report("contour_inset_mm", rounded(Walls::new(&recipe, &coverage, thickest_mm).inset_mm));
+        let walls = by_thickness(&plan, |thickness_mm| Walls::new(&recipe, &coverage, thickness_mm));
         call.emit_header("paths", coverage.clone());
-        Ok((Hatch { params, recipe, plan, coverage, scans: Scans::default() }, Thin::default()))
+        Ok((Hatch { params, recipe, plan, coverage, scans: Scans::default(), walls }, Thin::default()))
     }
 
     fn layer(&self, call: &Call, layer: usize) -> Result<Thin> {
@@ -134,7 +185,9 @@ impl Collect for Hatch {
             let webs = order_paths(webs.paths().map(|(_, path)| path.to_vec()).collect(), &mut beam);
             webs.iter().for_each(|path| out.add_path(Feature::Support, path));
         }
-        let (inside, thin) = self.outline(&region, layer, &mut beam, &mut out);
+        let layers_below = Reach::of(&self.recipe, &self.plan, layer).below;
+        let around = Hatch::around(call, layer, &region, layers_below)?;
+        let (inside, thin) = self.outline(&region, around, layer, &mut beam, &mut out);
         if let Some([low, high]) = inside.bounds() {
             let (size_mm, pitch_mm) = (layerc_planar::distance(low, high), self.coverage.skin_pitch_mm);
             ensure!(
@@ -144,12 +197,11 @@ impl Collect for Hatch {
                 short(size_mm)
             );
             let skin_layers = self.params.skin_layers;
-            let below = Reach::of(&self.recipe, &self.plan, layer).below.max(skin_layers);
-            let below = Hatch::neighbours(call, layer, &region, -1, below)?;
+            let below = Hatch::neighbours(call, layer, &region, -1, layers_below.max(skin_layers))?;
             let sides = [below, Hatch::neighbours(call, layer, &region, 1, skin_layers)?];
             for pass in self.params.style.passes(&self.coverage, layer) {
                 if let Some([along, across]) = self.params.style.start_corner(layer) {
-                    beam = pass.direction.point(along * 1e4, across * 1e5);
+                    beam = pass.direction.point(along * FAR_CORNER_MM[0], across * FAR_CORNER_MM[1]);
                 }
                 let [below, above] = sides
                     .each_ref()
@@ -165,18 +217,18 @@ impl Collect for Hatch {
     fn collect(&self, _: &Call, total: &mut Thin, _: usize, thin: Thin) -> Result<()> {
         total.layers += thin.layers;
         if thin.longest_mm > total.longest_mm {
-            (total.place, total.longest_mm) = (thin.place, thin.longest_mm);
+            *total = Thin { layers: total.layers, ..thin };
         }
         Ok(())
     }
 
     fn finish(&self, call: &Call, thin: Thin) -> Result<()> {
         call.report("layers_with_centre_lines", thin.layers);
-        if let Some((layer, [x, y])) = thin.place {
+        if let Thin { layers: 1.., layer, start: [x, y], .. } = thin {
             let text = format!(
-                "features thinner than a cured line, {} mm, get a centre line in {} of the layers and will come out thicker; \
+                "features thinner than a wall of one line, {} mm, get a centre line in {} of the layers and will come out thicker; \
                  the longest runs {} mm",
-                short(self.recipe.line_width_mm(Feature::Contour, self.plan.thickness_mm(layer))),
+                short(2.0 * self.walls(layer).inset_mm),
                 thin.layers,
                 short(thin.longest_mm)
             );

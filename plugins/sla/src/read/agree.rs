@@ -11,7 +11,8 @@ use layerc_verdict::{Finding, Findings};
 use crate::hatch::length_mm;
 use crate::outline::{Outline, advance, minus, there_and_back};
 use crate::recipe::{RECIPE, Recipe};
-use crate::vectors::paths_of;
+use crate::vectors::{Coverage, paths_of};
+use crate::walls::Walls;
 
 /// How far two files' vertices may lie apart through rounding.
 const ROUNDING_MM: f64 = 0.002;
@@ -64,7 +65,7 @@ fn stray(own: &Section, other: &Section, limit_mm: f64, or_inside: bool) -> Opti
 
 params! {
     pub(crate) struct Params {
-        /// How much further than half the computed line width the contour lies inside the outline.
+        /// How much further inside the outline the contour lies than the cure of a wall calls for.
         extra_offset_mm: f64 = 0, -5.0..=5.0;
     }
 }
@@ -120,7 +121,12 @@ impl PerLayer for CompareFiles {
     fn layer(&self, call: &Call, layer: usize) -> Result<()> {
         let (moves, read): (Moves, Findings) =
             (call.layer("moves", layer)?, call.neighbour("findings", layer, 0)?.unwrap_or_default());
-        let width_mm = self.recipe.line_width_mm(Feature::Contour, self.plan.thickness_mm(layer));
+        let thickness_mm = self.plan.thickness_mm(layer);
+        let width_mm = self.recipe.line_width_mm(Feature::Contour, thickness_mm);
+        // A wall of one contour is wider than its line, by the light of later layers.
+        let pitch_mm = self.recipe.beam_radius_mm;
+        let coverage = Coverage { hatch_pitch_mm: pitch_mm, skin_pitch_mm: pitch_mm, passes: 1 };
+        let wall_mm = 2.0 * Walls::new(&self.recipe, &coverage, thickness_mm).inset_mm;
         let apart = |port: &str, feature: Feature, limit_mm: f64| -> Result<Option<Point>> {
             let Some(stored) = call.neighbour::<Section>(port, layer, 0)? else { return Ok(None) };
             let scanned = there_and_back(paths_of(&moves), feature);
@@ -129,7 +135,7 @@ impl PerLayer for CompareFiles {
         };
         let places = [
             call.neighbour("paths", layer, 0)?.and_then(|paths| departure(&moves, &paths)),
-            apart("sections", Feature::Contour, width_mm + self.extra_offset_mm.abs())?,
+            apart("sections", Feature::Contour, wall_mm + self.extra_offset_mm.abs())?,
             apart("webs", Feature::Support, width_mm / 2.0)?,
         ];
         let outvoted = places[0].is_some() && (places[1].is_some() || places[2].is_some());

@@ -57,10 +57,10 @@ impl Bonding {
         self.cure.needed_mm(layer, self.cure.hatch_spacing_mm(moves))
     }
 
-    /// What some moves of a layer cure so deep.
-    pub fn cured(&self, moves: &Moves, layer: usize, depth_mm: f64) -> Mask {
-        let dose = self.painter.dose(moves, self.cure.plan.thickness_mm(layer) / 2.0);
-        self.cure.cured(&[dose], layer, self.cure.plan.top_mm(layer) - depth_mm)
+    /// What some moves of a layer cure to each of some depths.
+    pub fn cured<const N: usize>(&self, moves: &Moves, layer: usize, depths_mm: [f64; N]) -> [Mask; N] {
+        let dose = [self.painter.dose(moves, self.cure.plan.thickness_mm(layer) / 2.0)];
+        depths_mm.map(|depth_mm| self.cure.cured(&dose, layer, self.cure.plan.top_mm(layer) - depth_mm))
     }
 }
 
