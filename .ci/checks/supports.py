@@ -17,7 +17,7 @@ import numpy as np
 import trimesh
 from common import SHARED, Model, Tally, corpus, layerc, report, run
 from numpy.typing import NDArray
-from PIL import Image, ImageDraw
+from PIL import Image
 from scipy import ndimage
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
@@ -31,7 +31,9 @@ VOXEL_MM = 0.05  # the SL1S's pixel, and its layer
 BARE = ("--set", "support_style=Webs", "--set", "scans_webs=true", "--set", "find-specks.as_is=true")
 CLEARANCE_MM = 0.3
 TIP_MM = 2.0
-LINE_MM = 0.25  # the SLA-250's beam
+LASER_MW, BEAM_RADIUS_MM, CRITICAL_MJ_CM2, PENETRATION_MM = 35, 0.125, 8.2, 0.14  # the SLA-250 and its resin
+CELL_MM = BEAM_RADIUS_MM / 2
+SPECK_MM2 = 0.05  # as in curecheck.py
 TILT = "30,20,0"
 QUICK = {"cantilever", "inverse-pyramid", "m3-screw", "nut", "xyz-cube", "extruder-idler"}
 
@@ -79,23 +81,51 @@ def floating(layers: Iterator[Greys]) -> list[int]:
     return faults
 
 
-def scanned(folder: Path) -> Iterator[Greys]:
-    """The layers of the G-code in a folder, with each move drawn by a round spot."""
+def cured_floating(folder: Path) -> list[tuple[int, float]]:
+    """The layers in which a piece gels without curing through to the layer below, each with the piece's mm².
+
+    By default the scans over an underside are weak or left out, so a drawing of them shows nothing. This integrates the
+    SLA-250's Gaussian beam along the G-code's moves instead.
+    """
     sys.path.append(str(SHARED / "tools"))
-    layers = import_module("jobcheck").read(next(folder.glob("*.gcode"))).layers
-    points = np.concatenate([stroke.points for layer in layers for stroke in layer])
-    corner = points.min(0) - 1
-    columns, rows = ((points.max(0) + 1 - corner) / VOXEL_MM).astype(int)
-    offsets = np.mgrid[-5:6, -5:6].reshape(2, -1)
-    spot = [columns, 1] @ offsets[:, np.hypot(*offsets) * VOXEL_MM <= LINE_MM / 2]
-    for layer in layers:
-        image = Image.new("L", (columns, rows))
-        pen = ImageDraw.Draw(image)
-        for stroke in layer:
-            pen.line(((stroke.points - corner) / VOXEL_MM).ravel().tolist(), 255)
-        lit = np.zeros((rows, columns), np.uint8)
-        lit.ravel()[np.flatnonzero(np.asarray(image))[:, None] + spot] = 255
-        yield lit
+    job = import_module("jobcheck").read(next(folder.glob("*.gcode")))
+    points = np.concatenate([stroke.points for layer in job.layers for stroke in layer])
+    corner, full = points.min(0) - 1, max(stroke.power for layer in job.layers for stroke in layer)
+    columns, rows = ((points.max(0) + 1 - corner) / CELL_MM).astype(int)
+    faults, below = [], np.ones((rows, columns), bool)
+    for number, (layer, thickness_mm) in enumerate(zip(job.layers, np.diff([0, *job.tops]))):
+        starts, steps = (np.concatenate([part(stroke.points) for stroke in layer]) for part in (tails, strides))
+        rates = [LASER_MW * stroke.power / full / (stroke.feed / 60) for stroke in layer]
+        mj_mm, lengths = np.repeat(rates, [len(stroke.points) - 1 for stroke in layer]), np.hypot(*steps.T)
+        counts = (lengths / CELL_MM).astype(int) + 1
+        move = np.repeat(np.arange(len(counts)), counts)
+        along = (np.arange(len(move)) - np.repeat(counts.cumsum() - counts, counts) + 0.5) / counts[move]
+        cells, parts = np.divmod((starts[move] + steps[move] * along[:, None] - corner) / CELL_MM, 1)
+        energy = np.zeros(rows * columns)
+        for shift in ((0, 0), (0, 1), (1, 0), (1, 1)):
+            shares = np.prod(1 - abs(parts - shift), axis=1) * (mj_mm * lengths / counts)[move]
+            energy += np.bincount(((cells + shift) @ [1, columns]).astype(int), shares, len(energy))
+        # Sharing between cells has already spread the beam by a sixth of a squared cell.
+        sigma = np.sqrt((BEAM_RADIUS_MM / 2 / CELL_MM) ** 2 - 1 / 6)
+        dose = ndimage.gaussian_filter(energy.reshape(rows, columns).astype(np.float32), sigma) * 100 / CELL_MM**2
+        own = dose >= CRITICAL_MJ_CM2 * np.exp(thickness_mm / PENETRATION_MM)
+        gelled = dose >= CRITICAL_MJ_CM2
+        pieces, count = ndimage.label(gelled, np.ones((3, 3)))
+        areas = np.bincount(pieces[gelled], minlength=count + 1) * CELL_MM**2
+        areas[pieces[own & below]] = 0
+        faults += [(number, round(float(area), 3)) for area in areas[areas > SPECK_MM2]]
+        below = gelled
+    return faults
+
+
+def tails(points: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Where each move of a stroke begins."""
+    return points[:-1]
+
+
+def strides(points: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The step of each."""
+    return np.diff(points, axis=0)
 
 
 def voxels(folder: Path, box: tuple[slice, slice], step: int = 1) -> Solid:
@@ -198,10 +228,8 @@ def check_webs(tally: Tally, scratch: Path) -> None:
     for model in corpus("parts"):
         if model.path.stem in QUICK:
             job = scratch / f"{model.path.stem} webs"
-            # By default the scans leave out what later layers' light will cure, which a drawing of them cannot show.
-            options = ("--rotate", TILT, "--strict", "--set", "undersides=Plain")
-            done = layerc("compile", model.path, *model.flags, "-m", "sla-250", "-o", job, *options)
-            faults = [done.stderr] if done.returncode else floating(scanned(job))
+            done = layerc("compile", model.path, *model.flags, "-m", "sla-250", "-o", job, "--rotate", TILT, "--strict")
+            faults = [done.stderr] if done.returncode else cured_floating(job)
             tally.expect(not faults, f"{job.name}: layers with a floating region: {faults[:5]}")
 
 
