@@ -9,6 +9,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import trimesh
 from common import Tally, layerc, tool
 
@@ -37,7 +38,7 @@ def is_true(found: Any) -> bool:
 def write_wedge(path: Path) -> None:
     """A funnel whose undersides slope by 30 degrees."""
     outline = [(-0.5, 0.0), (0.5, 0.0), (5.696, 3.0), (5.696, 4.0), (-5.696, 4.0), (-5.696, 3.0)]
-    trimesh.convex.convex_hull([(x, y, z) for x, z in outline for y in (0, 6)]).export(path)
+    trimesh.convex.convex_hull(np.array([(x, y, z) for x, z in outline for y in (0, 6)])).export(path)
 
 
 def main() -> None:
