@@ -101,15 +101,10 @@ fn screen_that_is_mounted_turned_is_read_back_turned() {
 }
 
 #[test]
-fn supports_cavity_and_compensation_are_accounted_for() {
+fn supports_and_cavity_are_accounted_for() {
     let sandbox = workshop();
     sandbox.write("ball.stl", stl(&sphere(4.0, 24)));
-    for flags in [
-        "",
-        "--set hollow_wall_mm=1 --set drain_diameter_mm=1.5",
-        "--set xy_compensation_mm=-0.15",
-        "--set print_through_mm=0.4",
-    ] {
+    for flags in ["--set hollow_wall_mm=1 --set drain_diameter_mm=1.5", ""] {
         sandbox.run(&format!("compile ball.stl -m small.ron -o job {flags}")).ok();
         verdict(&sandbox, "job", true);
     }
@@ -297,4 +292,118 @@ fn lift_of_a_job_from_elsewhere_is_found_though_its_tip_does_not_cure() {
     sandbox.run("compile spire.stl -m prusa-sl1s --rotate 0,0,0 -o job").ok();
     let run = sandbox.run("verify job/spire.sl1s --model spire.stl -m prusa-sl1s").ok();
     assert!(run.stderr.contains("(0, 0, 5)"), "{}", run.stderr);
+}
+
+/// A block of 3 × 2 × 3 mm with a channel along y, 0.6 mm wide, whose floor is at z = 1.5 mm.
+fn channel(height_mm: f64) -> Vec<u8> {
+    let sides = [cuboid([0.0; 3], [1.2, 2.0, 3.0]), cuboid([1.8, 0.0, 0.0], [3.0, 2.0, 3.0])];
+    let slabs = [cuboid([1.0, 0.0, 0.0], [2.0, 2.0, 1.5]), cuboid([1.0, 0.0, 1.5 + height_mm], [2.0, 2.0, 3.0])];
+    stl(&[sides, slabs].concat().concat())
+}
+
+const SOLVED: &str = "--set solve_exposure=true --set irradiance_mw_cm2=3";
+/// Under layers of 0.05 mm that each cure 0.1 mm: 0.1 - 0.12 · ln(1 - exp(-0.05 / 0.12)) - 0.05.
+const PRINT_THROUGH_MM: f64 = 0.179;
+
+#[test]
+fn channel_that_cures_shut_fails_at_any_tolerance_and_is_open_once_solved() {
+    let sandbox = workshop();
+    sandbox.write("chip.stl", channel(0.137)).run("compile chip.stl -m small.ron --as-is -o job").ok();
+    let closed = verdict(&sandbox, "job --set tolerance_mm=2 --set tolerance_z_mm=2", false);
+    assert_eq!(faults(&closed), [("closed", [30, 32])]);
+    assert!(
+        closed["findings"][0]["message"].as_str().unwrap().contains("channel of 0.6 × 0.137 mm along y"),
+        "{closed}"
+    );
+
+    sandbox.run(&format!("compile chip.stl -m small.ron --as-is -o job {SOLVED}")).ok();
+    let open = verdict(&sandbox, "job", true);
+    assert_eq!([&open["tolerance_mm"], &open["tolerance_z_mm"]], [0.05; 2]);
+    assert!((number(&open["holes"][0]["simulated_mm"][1]) - 0.137).abs() < 0.01, "{open}");
+    let text = sandbox.run("verify job").ok().stdout;
+    let first = text.lines().next().unwrap();
+    assert!(first.contains("0.05 mm on compensated undersides") && first.contains("assumed"), "{first}");
+    assert!(sandbox.run("verify job --set material_constants=Calibrated").ok().stdout.contains("are calibrated"));
+}
+
+#[test]
+fn underside_is_measured_between_layers_whatever_the_tolerance() {
+    let sandbox = workshop();
+    sandbox.write("chip.stl", channel(0.5)).run("compile chip.stl -m small.ron --as-is -o job").ok();
+    let [usual, fine] = [verdict(&sandbox, "job", true), verdict(&sandbox, "job --set tolerance_z_mm=0.01", false)];
+    assert!((number(&usual["faces"]["undersides"]["mean_mm"]) - PRINT_THROUGH_MM).abs() < 0.005, "{usual}");
+    assert!((number(&usual["holes"][0]["simulated_mm"][1]) - (0.5 - PRINT_THROUGH_MM)).abs() < 0.005, "{usual}");
+    assert_eq!([&usual["faces"], &usual["deviation"]["rms_mm"]], [&fine["faces"], &fine["deviation"]["rms_mm"]]);
+}
+
+#[test]
+fn job_that_claims_to_remove_an_error_gets_no_allowance_for_it() {
+    let sandbox = workshop();
+    sandbox.write("chip.stl", channel(0.5));
+    for (setting, code) in [
+        ("print_through_mm=0.2", None),
+        ("print_through_mm=0.05", Some("extra")),
+        ("print_through_mm=0.4", Some("missing")),
+        ("xy_compensation_mm=-0.02", None),
+        ("xy_compensation_mm=-0.2", Some("missing")),
+    ] {
+        sandbox.run(&format!("compile chip.stl -m small.ron --as-is -o job --set {setting}")).ok();
+        let verdict = verdict(&sandbox, "job", code.is_none());
+        assert!(code.is_none_or(|code| faults(&verdict).iter().any(|fault| fault.0 == code)), "{setting}: {verdict}");
+    }
+    // Plain G-code in the folder of a job that claims fitted undersides.
+    let ledge = [cuboid([0.0; 3], [2.0, 4.0, 2.0]), cuboid([0.0, 0.0, 2.0], [6.0, 4.0, 4.0])].concat();
+    sandbox.write("ledge.stl", stl(&ledge)).run("compile ledge.stl -m sla-250 --as-is -o fitted").ok();
+    assert_eq!(verdict(&sandbox, "fitted", true)["tolerance_z_mm"], 0.125);
+    sandbox.run("compile ledge.stl -m sla-250 --as-is -o plain --set undersides=Plain").ok();
+    assert_eq!(verdict(&sandbox, "plain", true)["compensated"], false);
+    sandbox.write("fitted/ledge.gcode", sandbox.bytes("plain/ledge.gcode"));
+    assert!(faults(&verdict(&sandbox, "fitted", false)).iter().any(|fault| fault.0 == "extra"));
+}
+
+#[test]
+fn bodies_fuse_across_a_gap_that_the_light_bridges() {
+    let sandbox = workshop();
+    for (gap_mm, codes) in [(0.03, &["fused"][..]), (0.3, &[])] {
+        let pair = [cuboid([0.0; 3], [2.0; 3]), cuboid([2.0 + gap_mm, 0.0, 0.0], [4.0, 2.0, 2.0])].concat();
+        sandbox.write("pair.stl", stl(&pair)).run("compile pair.stl -m small.ron --as-is -o job").ok();
+        assert_eq!(
+            Vec::from_iter(faults(&verdict(&sandbox, "job", codes.is_empty())).iter().map(|fault| fault.0)),
+            codes
+        );
+    }
+    // Supports and their raft join the two on purpose.
+    sandbox.run("compile pair.stl -m small.ron --rotate 20,10,0 -o job").ok();
+    assert_eq!(verdict(&sandbox, "job", true)["fused_bodies"], 0);
+}
+
+#[test]
+fn spike_that_hangs_from_a_point_floats() {
+    let sandbox = workshop();
+    let spike = crate::support::cone(0.6, 2.1, 24).into_iter().map(|corners| corners.map(|[x, y, z]| [x, y, z + 1.0]));
+    let gallows = [cuboid([-3.0, -1.0, 0.0], [-2.0, 1.0, 4.0]), cuboid([-3.0, -1.0, 3.0], [1.0, 1.0, 4.0])];
+    sandbox.write("spike.stl", stl(&[gallows.concat(), spike.collect()].concat()));
+    for machine in ["small.ron", "sla-250"] {
+        sandbox.run(&format!("compile spike.stl -m {machine} --rotate 0,0,0 --set supports=false -o job")).ok();
+        let verdict = verdict(&sandbox, "job", false);
+        assert!(verdict["islands"] == 1 && faults(&verdict).iter().any(|fault| fault.0 == "island"), "{verdict}");
+    }
+}
+
+#[test]
+fn lift_or_wait_that_would_spoil_a_layer_fails_unless_the_vat_tilts() {
+    // The header's fields for the layers above the bottom ones.
+    let [wait, lift, speed] = [195_365, 195_385, 195_389];
+    let sandbox = job_for("elegoo-mars-4");
+    let good = sandbox.bytes("job/ell.goo");
+    for (at, value, code) in
+        [(lift, 0f32, "no-lift"), (lift, 2.0, "short-lift"), (speed, 0.05, "wrong-motion"), (wait, 0.0, "short-wait")]
+    {
+        let mut file = good.clone();
+        file[at..at + 4].copy_from_slice(&value.to_be_bytes());
+        assert_eq!(faults(&verdict(sandbox.write("job/ell.goo", file), "job", false))[0].0, code);
+    }
+    sandbox.run("compile ell.stl -m elegoo-mars-4 --as-is -o job --set peel=Tilt").ok();
+    verdict(&sandbox, "job", true);
+    assert_eq!(faults(&verdict(&sandbox, "job --set peel=Lift", false))[0].0, "no-lift");
 }

@@ -17,7 +17,7 @@ pub fn material_file(kind: &str, description: &str, source: &str, settings: &[(&
         let rounded: f64 = format!("{value:.5e}").parse().unwrap_or(*value);
         writeln!(file, "        {name}: {rounded:?},").unwrap_or_default();
     }
-    file + "    ),\n)\n"
+    file + "        material_constants: Calibrated,\n    ),\n)\n"
 }
 
 #[cfg(test)]

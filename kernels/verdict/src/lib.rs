@@ -1,11 +1,15 @@
 //! What readers and simulators hand to the stages that judge and show a build. It is internal to layerc, and has no
 //! stable API.
 
+mod faces;
 mod outcome;
+mod probe;
 mod surface;
 
+pub use faces::Facing;
 use layerc_plugin_api::{Buffer, data};
 pub use outcome::{Verdict, job_file, six_digits};
+pub use probe::{Exposed, Prober, Probes, REACH_MM, along_normal};
 pub use surface::{Sample, Surface, cut_at_a_level_face};
 
 /// One thing that verification found.
@@ -103,7 +107,7 @@ impl Exposures {
 data! {
     /// Part of the header of a simulated solid: where the job departs from the model on purpose.
     pub struct Slack: "layerc.slack/1" {
-        /// For each layer, what is added to the tolerance in the plane and in z.
+        /// For each layer, how far it is shrunk on purpose, and how far light that nothing allows for thickens undersides.
         slack_mm: Buffer<[f64; 2]>,
     }
 }
@@ -112,6 +116,37 @@ impl Slack {
     /// The slack of each layer.
     pub fn new(slack_mm: impl IntoIterator<Item = [f64; 2]>) -> Slack {
         Slack { slack_mm: slack_mm.into_iter().collect() }
+    }
+}
+
+data! {
+    /// Part of the header of probes: the errors that the job claims to remove, for which no tolerance grows.
+    pub struct Claim: "layerc.claim/1" {
+        /// 1 if it allows for the light that prints through.
+        undersides: u32,
+        /// 1 if it does so in every layer, and allows for the light that spreads sideways too.
+        walls: u32,
+        /// The size of the machine's pixel, or the radius of its beam.
+        pixel_mm: f64,
+        /// How far inside a wall, and how far over an underside, it leaves the cure to the light of later layers.
+        dimmed_mm: [f64; 2],
+    }
+}
+
+impl Claim {
+    /// A claim from its fields.
+    pub fn new(undersides: bool, walls: bool, pixel_mm: f64, dimmed_mm: [f64; 2]) -> Claim {
+        Claim { undersides: undersides.into(), walls: walls.into(), pixel_mm, dimmed_mm }
+    }
+
+    /// Whether undersides are compensated.
+    pub fn undersides(&self) -> bool {
+        self.undersides != 0
+    }
+
+    /// Whether walls are too.
+    pub fn walls(&self) -> bool {
+        self.walls != 0
     }
 }
 

@@ -34,6 +34,10 @@ impl Surface {
         let spacing_mm = (area_mm2 / count as f64).sqrt().max(extent_mm / 4000.0).max(1e-6);
         let mut samples = Vec::with_capacity(count);
         mesh.triangles().for_each(|corners| pierce(corners, spacing_mm, &mut samples));
+        Surface::of_samples(samples, spacing_mm)
+    }
+
+    pub(crate) fn of_samples(mut samples: Vec<Sample>, spacing_mm: f64) -> Surface {
         samples.sort_by(|a, b| a.point_mm[2].total_cmp(&b.point_mm[2]));
         Surface { samples, spacing_mm }
     }

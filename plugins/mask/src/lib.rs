@@ -37,6 +37,7 @@ layerc_plugin_api::plugin!(layerc_mask_entry:
     whole simulate::Allow,
     per_layer simulate::BlurMasks,
     per_layer simulate::CureMasks,
+    per_layer simulate::ProbeMasks,
 );
 
 #[cfg(test)]

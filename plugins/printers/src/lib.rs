@@ -15,6 +15,7 @@ mod anycubic;
 mod anycubic_zip;
 mod archive;
 mod block;
+mod check_motion;
 mod code;
 mod ctb;
 mod cxdlp;
@@ -50,6 +51,7 @@ layerc_plugin_api::plugin!(layerc_printers_entry:
     collect png_stack::PngStack,
     per_layer read::ReadMasks,
     per_layer read::open::OpenMasks,
+    whole check_motion::CheckMotion,
 );
 
 #[cfg(test)]

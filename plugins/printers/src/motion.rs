@@ -9,7 +9,7 @@ use crate::block::decimal;
 /// the firmware tilts the vat by itself.
 const TILT_PLACEHOLDER: f64 = 0.05;
 /// A lift of a layer or two only stretches the film, and lets no resin in.
-const LEAST_LIFT_MM: f64 = 0.1;
+pub(crate) const LEAST_LIFT_MM: f64 = 0.1;
 /// The defaults of the lift, its speed and the speed of retraction.
 const DEFAULT_LIFT: [f64; 3] = [7.0, 70.0, 210.0];
 /// The one setting that only bounds the others.

@@ -77,6 +77,12 @@ fn reader_for(path: &Path) -> Option<&'static Reader> {
     READERS.iter().find(|reader| reader.endings.iter().any(is_of))
 }
 
+/// The index of the file that `read-masks` reads, unless it refuses that.
+pub(crate) fn index_of(files: &[std::path::PathBuf], screen: &Screen) -> Option<Index> {
+    let (path, reader) = files.iter().find_map(|path| Some((path, reader_for(path)?)))?;
+    (reader.open)(path, screen).ok()
+}
+
 /// A fault if a job was made for another screen than the machine's.
 fn wrong_screen(found: &Screen, expected: &Screen) -> Option<Finding> {
     let alike = (0..2).all(|axis| (found.pixel_mm[axis] / expected.pixel_mm[axis] - 1.0).abs() < 0.002);

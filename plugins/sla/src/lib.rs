@@ -42,6 +42,7 @@ layerc_plugin_api::plugin!(layerc_sla_entry:
     per_layer read::agree::CompareFiles,
     per_layer simulate::ScanDose,
     per_layer simulate::CureScans,
+    per_layer simulate::ProbeScans,
     per_layer calibrate::Windowpane,
     whole calibrate::FitResin,
 );

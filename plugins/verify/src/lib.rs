@@ -10,6 +10,7 @@ pub mod fuzz;
 mod gauge;
 mod solid;
 mod source;
+mod topology;
 mod unsimulated;
 mod verdict;
 

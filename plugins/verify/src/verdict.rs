@@ -2,13 +2,47 @@
 
 use std::fmt::Write;
 
-use layerc_plugin_api::{Call, Message};
+use layerc_plugin_api::{Call, Message, choice, params};
 use layerc_text::{one_line, short};
 use layerc_verdict::{Finding, Sample, Verdict};
 use serde_json::{Map, Value, json};
 
 /// How many findings of one code are listed.
 const MOST_OF_A_KIND: usize = 10;
+
+choice! {
+    pub(crate) enum Constants {
+        /// Nothing says where they come from.
+        Assumed,
+        /// They come from a paper or a data sheet.
+        Published,
+        /// They were fitted to measurements on this machine.
+        Calibrated,
+    }
+}
+
+params! {
+    /// What every verdict is told.
+    pub(crate) struct Telling {
+        /// Where the material's constants come from, which the verdict states. A material file sets it.
+        material_constants: Constants = Assumed;
+        /// Whether to print the verdict as JSON.
+        json: bool = false;
+    }
+}
+
+/// What a comparison has to say beside its findings.
+pub(crate) struct Account {
+    /// What a pass shows, and what a job that fails was held to.
+    pub(crate) shown: String,
+    pub(crate) held_to: String,
+    /// For the JSON.
+    pub(crate) figures: Map<String, Value>,
+    /// The same for the text, each after its heading.
+    pub(crate) lines: Vec<(&'static str, String)>,
+    /// The distance between the points of the surface.
+    pub(crate) spacing_mm: f64,
+}
 
 /// A finding that says what is wrong but not why.
 pub(crate) struct Symptom {
@@ -80,11 +114,11 @@ pub(crate) fn rounded(number: f64) -> Value {
     json!(layerc_verdict::six_digits(number))
 }
 
-fn place_json(place_mm: [f64; 3]) -> Value {
+pub(crate) fn place_json(place_mm: [f64; 3]) -> Value {
     json!(place_mm.map(|mm| (mm * 1e4).round() / 1e4 + 0.0))
 }
 
-fn place_text(place_mm: [f64; 3]) -> String {
+pub(crate) fn place_text(place_mm: [f64; 3]) -> String {
     let [x, y, z] = place_mm.map(|mm| short((mm * 1e3).round() / 1e3));
     format!("at ({x}, {y}, {z}) mm")
 }
@@ -104,6 +138,16 @@ impl Tally {
             layer: Some(layer),
             layers: Some([layer; 2]),
             area_mm2: Some(symptom.area_mm2),
+        });
+    }
+
+    /// Adds a change of topology. A cause may explain it, and it comes before all other symptoms.
+    pub(crate) fn change(&mut self, finding: Finding, layers: [usize; 2]) {
+        self.issues.push(Issue {
+            finding,
+            layer: Some(layers[0]),
+            layers: Some(layers),
+            area_mm2: Some(f64::INFINITY),
         });
     }
 
@@ -187,15 +231,9 @@ impl Tally {
         (listed, left_out)
     }
 
-    /// Prints the verdict and emits it. `figures` go into the JSON, and `lines` say the same in the text.
-    pub(crate) fn deliver(
-        self,
-        call: &Call,
-        as_json: bool,
-        figures: Map<String, Value>,
-        lines: &[(&str, String)],
-        spacing_mm: f64,
-    ) {
+    /// Prints the verdict and emits it.
+    pub(crate) fn deliver(self, call: &Call, telling: &Telling, account: Account) {
+        let Account { shown, held_to, figures, lines, spacing_mm } = account;
         let (listed, left_out) = self.listed();
         let faults = self.issues.iter().filter(|issue| issue.finding.fails).count();
         let deviation = &self.deviation;
@@ -206,7 +244,26 @@ impl Tally {
                 "layer": issue.layer, "layers": issue.layers, "place_mm": place_mm.map(place_json),
             })
         };
-        let mut json = json!({ "format": 1, "passed": faults == 0 });
+        let constants = match telling.material_constants {
+            Constants::Assumed => "assumed",
+            Constants::Published => "published",
+            Constants::Calibrated => "calibrated",
+        };
+        let mut codes: Vec<&str> = Vec::new();
+        for finding in listed.iter().map(|issue| &issue.finding).filter(|finding| finding.fails) {
+            codes.extend((!codes.contains(&&*finding.code)).then_some(&*finding.code));
+        }
+        let outcome = match faults {
+            0 => format!("PASS: in simulation, {shown}"),
+            _ => format!(
+                "FAIL: in simulation, the job has faults ({}) when held to {held_to}",
+                one_line(&codes.join(", "))
+            ),
+        };
+        let doubt = if telling.material_constants == Constants::Calibrated { "" } else { ", not calibrated" };
+        let first_line = format!("{outcome}; the material's constants are {constants}{doubt}");
+        let mut json =
+            json!({ "format": 1, "passed": faults == 0, "summary": first_line, "material_constants": constants });
         figures.into_iter().for_each(|(name, figure)| json[name] = figure);
         json["deviation"] = json!({
             "rms_mm": rounded(deviation.rms_mm()), "mean_mm": rounded(deviation.mean_mm()), "worst_mm": rounded(deviation.worst_mm),
@@ -216,11 +273,7 @@ impl Tally {
         json["findings"] = listed.iter().map(finding).collect();
         json["findings_left_out"] = json!(left_out);
 
-        let mut text = String::from(if faults == 0 {
-            "PASS: the simulated build matches the model\n"
-        } else {
-            "FAIL: the simulated build differs from the model\n"
-        });
+        let mut text = first_line + "\n";
         let [rms, mean, worst] = [deviation.rms_mm(), deviation.mean_mm(), deviation.worst_mm].map(short);
         let layer = deviation.worst_layer.map_or(String::new(), |layer| format!(" in layer {layer}"));
         let summary =
@@ -231,8 +284,11 @@ impl Tally {
             .map(|(name, sum)| format!("{} {}", one_line(name), short(*sum)))
             .collect::<Vec<_>>()
             .join(", ");
-        for (name, line) in
-            lines.iter().chain(&[("deviation", summary), ("process", process)]).filter(|line| !line.1.is_empty())
+        for (name, line) in [("deviation", summary)]
+            .iter()
+            .chain(&lines)
+            .chain(&[("process", process)])
+            .filter(|line| !line.1.is_empty())
         {
             let _ = writeln!(text, "  {name:<10} {line}");
         }
@@ -240,7 +296,7 @@ impl Tally {
         if left_out > 0 {
             let _ = writeln!(text, "and {left_out} more of these kinds");
         }
-        call.say(Message::output(if as_json { format!("{json:#}") } else { text.trim_end().into() }));
+        call.say(Message::output(if telling.json { format!("{json:#}") } else { text.trim_end().into() }));
 
         if let Some(first) = listed.first().filter(|_| faults > 0) {
             let more = if faults > 1 { format!(" (the first of {faults} faults)") } else { String::new() };

@@ -18,11 +18,11 @@ data! {
 
 params! {
     pub(crate) struct Allow {
-        /// How far the job's outlines were moved on purpose. It is added to the tolerance.
+        /// How far the job's outlines were moved on purpose. The verdict notes it.
         xy_compensation_mm: f64 = 0, -10.0..=10.0;
-        /// How far faces that look down were raised on purpose. It is added to the tolerance in z.
+        /// How far faces that look down were raised on purpose. They are then held to a layer or a pixel.
         print_through_mm: f64 = 0, 0.0..=10.0;
-        /// How far the first layer was shrunk on purpose. It is added to the tolerance of the bottom and fade layers.
+        /// How far the first layer was shrunk on purpose. The bottom and fade layers may be so much too small.
         first_layer_shrink_mm: f64 = 0.1, 0.0..=10.0;
         /// How many bottom layers there are.
         bottom_layers: u32 = 5, 0..=10_000;
@@ -34,7 +34,7 @@ params! {
 impl Stage for Allow {
     const NAME: &str = "allow-compensation";
     const HELP: &str =
-        "Turns the parameters of a compensating stage, which it inherits, into an allowance for verification.";
+        "Turns the parameters of a compensating stage, which it inherits, into what verification must know of them.";
     const INPUTS: &[Port] = &[Port::whole::<Compensation>("compensation", "What is allowed already.").optional()];
     const OUTPUTS: &[Port] = &[Port::whole::<Compensation>("compensation", "The greater of that and its own.")];
     type Params = Allow;

@@ -31,6 +31,14 @@ data! {
     }
 }
 
+data! {
+    /// Part of the header of a stream of light: how far it was blurred.
+    pub(crate) struct Spread: "layerc.spread/1" {
+        /// The Gaussian's standard deviation.
+        blur_mm: f64,
+    }
+}
+
 impl Light {
     pub(crate) fn row_numbers(&self) -> std::ops::Range<i32> {
         self.first_row..self.first_row + self.row_offsets.len().saturating_sub(1) as i32
@@ -106,7 +114,7 @@ pub(crate) struct Blur {
 }
 
 /// The share of a Gaussian that lies below `x`, cut off at `limit`.
-fn share_below(x: f64, sigma: f64, limit: f64) -> f64 {
+pub(super) fn share_below(x: f64, sigma: f64, limit: f64) -> f64 {
     let erf = |x: f64| libm::erf(x / sigma / std::f64::consts::SQRT_2);
     0.5 + 0.5 * erf(x.clamp(-limit, limit)) / erf(limit)
 }

@@ -3,6 +3,7 @@
 mod compensation;
 mod dose;
 mod light;
+mod probe;
 
 use layerc_cure::WorkingCurve;
 use layerc_lcd::Foreign;
@@ -13,7 +14,9 @@ use layerc_verdict::{Exposures, Finding, Findings, Slack};
 
 pub(crate) use compensation::Allow;
 use compensation::Compensation;
-use light::{Blur, Cells, Light};
+use light::{Blur, Cells, Light, Spread};
+use probe::Doses;
+pub(crate) use probe::ProbeMasks;
 
 params! {
     pub(crate) struct Optics {
@@ -39,6 +42,7 @@ impl PerLayer for BlurMasks {
         let blur = Blur::new(&layerc_lcd::screen_of(call, "masks")?, optics.resin_blur_mm, optics.light_cell_mm);
         call.emit_header("light", blur.lattice());
         call.emit_header("light", blur.cells());
+        call.emit_header("light", Spread { blur_mm: optics.resin_blur_mm });
         Ok(BlurMasks(blur))
     }
 
@@ -93,6 +97,8 @@ impl Stage for CureMasks {
         Port::layers::<Spans>("bonded", "What each layer's own exposure cures through to the layer below."),
         Port::layers::<Findings>("findings", "The layers that get too little light to bond."),
         Port::whole::<Plan>("plan", "The heights of the job's layers."),
+        Port::layers::<Spans>("gelled", "What each layer's own exposure gels, however thinly."),
+        Port::whole::<Doses>("doses", "The light and the resin, for `probe-masks`."),
     ];
     type Params = Resin;
 }
@@ -145,8 +151,19 @@ impl PerLayer for CureMasks {
             let foot_mm = if layer < allowed.foot_layers.max(1) as usize { allowed.foot_mm } else { 0.0 };
             let deeper_mm =
                 if layer < bottom { curve.penetration_mm * libm::log(through_s[layer] / usual_s) } else { 0.0 };
-            [allowed.outline_mm + foot_mm, allowed.underside_mm + deeper_mm]
+            [foot_mm, deeper_mm]
         };
+        if allowed.outline_mm > 0.0 {
+            let text = format!(
+                "the outlines were moved by {} mm on purpose, and the build is still held to the model; if that is for a fit, \
+                raise tolerance_mm",
+                short(allowed.outline_mm)
+            );
+            findings.push(Finding::note("outlines-moved", text));
+        }
+        let whites = exposures_mj_cm2.iter().map(|mj_cm2| mj_cm2 / curve.critical_mj_cm2).collect();
+        let blur_mm = call.header::<Spread>("light").unwrap_or_default().blur_mm;
+        call.emit("doses", Doses { whites, penetration_mm: curve.penetration_mm, blur_mm });
         call.emit_header("solid", Slack::new((0..layers).map(slack)));
         // The topmost layers may be too small to be lit at all.
         let depth_mm = exposures_mj_cm2.iter().map(|mj_cm2| curve.depth_mm(*mj_cm2)).rfind(|depth_mm| *depth_mm > 0.0);
@@ -179,6 +196,8 @@ impl PerLayer for CureMasks {
         let weak = if bonded.is_empty() { self.underexposed(&lights[0].0, layer) } else { None };
         call.emit("solid", dose::cured_by_all(&lights, &self.cells));
         call.emit("bonded", bonded);
+        let white = self.exposures_mj_cm2[layer] / self.curve.critical_mj_cm2;
+        call.emit("gelled", dose::cured_by(&lights[0].0, white.min(1e4), &self.cells));
         call.emit("findings", Findings::new(weak.as_slice(), &[]));
         Ok(())
     }

@@ -49,6 +49,17 @@ impl Dose {
         let found = self.tiles.binary_search(&((((row / SIDE) << 16) | (column / SIDE)) as u32));
         found.map_or(0.0, |tile| self.cells()[tile][row % SIDE][column % SIDE].into())
     }
+
+    /// The exposures of four rows of four cells, from a column and a row on.
+    pub(super) fn block(&self, [left, top]: [usize; 2]) -> [[f32; 4]; 4] {
+        let (tiles, cells, mut last) = (&*self.tiles, self.cells(), None);
+        let mut cell = |column: usize, row: usize| {
+            let key = (((row / SIDE) << 16) | (column / SIDE)) as u32;
+            last = last.filter(|(known, _)| *known == key).or_else(|| Some((key, tiles.binary_search(&key).ok())));
+            last.and_then(|(_, tile)| tile).map_or(0.0, |tile| cells[tile][row % SIDE][column % SIDE])
+        };
+        std::array::from_fn(|row| std::array::from_fn(|column| cell(left + column, top + row)))
+    }
 }
 
 /// Square cells over the vat, half the beam's radius wide. Their centres have whole coordinates.

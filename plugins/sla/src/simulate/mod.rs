@@ -2,6 +2,7 @@
 
 mod bond;
 mod dose;
+mod probe;
 mod solid;
 
 use layerc_planar::Point;
@@ -16,6 +17,7 @@ use crate::vectors::spacing_mm;
 use bond::Bond;
 pub(crate) use bond::Bonding;
 use dose::{Dose, Grid, Painter, SIDE};
+pub(crate) use probe::ProbeScans;
 
 /// Later layers count until this share of the light that they give a layer is left out.
 const LOST_LIGHT: f64 = 0.01;

@@ -6,14 +6,13 @@ use layerc_verdict::{Film, Finding, Findings, Sample, Verdict};
 use serde_json::json;
 
 use super::SAMPLES;
-use crate::verdict::{Deviation, Tally, rounded};
+use crate::verdict::{Account, Deviation, Tally, Telling, rounded};
 
 params! {
     pub(crate) struct CompareFilm {
+        ..telling: Telling;
         /// The greatest RMS error of the thickness, as a share of the film's greatest thickness.
         tolerance_rms_percent: f64 = 5, 0.0..=100.0;
-        /// Whether to print the verdict as JSON.
-        json: bool = false;
     }
 }
 
@@ -228,7 +227,7 @@ impl Whole for CompareFilm {
             ("missing_mm3", rounded(missing)),
             ("extra_mm3", rounded(extra)),
         ];
-        let lines = [
+        let lines = vec![
             (
                 "tolerance",
                 format!(
@@ -255,7 +254,10 @@ impl Whole for CompareFilm {
             + 1;
         (tally.deviation, tally.samples) = (error, grid.samples(stride));
         let figures = figures.into_iter().map(|(name, figure)| (name.into(), figure)).collect();
-        tally.deliver(call, settings.json, figures, &lines, stride as f64 * film.pitch_mm[0].max(film.pitch_mm[1]));
+        let held_to = format!("{}% RMS of its greatest thickness", short(settings.tolerance_rms_percent));
+        let shown = format!("the film is within {held_to}");
+        let spacing_mm = stride as f64 * film.pitch_mm[0].max(film.pitch_mm[1]);
+        tally.deliver(call, &settings.telling, Account { shown, held_to, figures, lines, spacing_mm });
         Ok(())
     }
 }

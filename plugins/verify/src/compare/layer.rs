@@ -3,18 +3,24 @@
 use std::ops::RangeInclusive;
 
 use layerc_plugin_api::Plan;
-use layerc_rows::span::{intersect, length, subtract};
+use layerc_rows::span::{intersect, length, subtract, touches};
 use layerc_rows::{Builder, Lattice, Piece, Reach, Spans, Stack};
+use layerc_space::{along, dot};
 use layerc_text::short;
-use layerc_verdict::{Finding, Sample};
+use layerc_verdict::{Finding, Sample, along_normal};
 
 use crate::verdict::Symptom;
+
+/// A point of the model counts as under a support if one comes this near to where its normal leaves the build.
+const SUPPORT_MARGIN_MM: f64 = 0.1;
 
 /// What a layer may get away with.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Allowance {
     /// How far an outline may lie from the model's.
     pub(crate) plane_mm: f64,
+    /// How much farther it may lie inside, because the layer is shrunk on purpose.
+    pub(crate) shrunk_mm: f64,
     /// The width of features that may vanish.
     pub(crate) thinnest_mm: f64,
     /// How many layers a feature must also reach below and above, or it may vanish.
@@ -25,6 +31,9 @@ pub(crate) struct Allowance {
     pub(crate) underside_layers: [usize; 2],
     /// By how many layers any other may be.
     pub(crate) topside_layers: usize,
+    /// How far inside an outline, and how many layers over a face that looks down, later layers may finish the cure.
+    pub(crate) dimmed_mm: f64,
+    pub(crate) dimmed_layers: usize,
 }
 
 /// One layer of the simulated solid and of the model, each with its neighbours.
@@ -37,8 +46,9 @@ pub(crate) struct Scene<'a> {
     /// Where the model's outline runs nearly along the rows, in a layer.
     pub(crate) level_edges: &'a dyn Fn(usize) -> Spans,
     pub(crate) supports: Stack,
+    /// Whether any layer of `supports` holds some.
+    pub(crate) supported: bool,
     pub(crate) bonded: Spans,
-    pub(crate) bonded_below: Option<Spans>,
 }
 
 /// How a layer differs from the model.
@@ -67,9 +77,12 @@ impl Scene<'_> {
         let ([below, above], over) = (allowed.underside_layers, allowed.topside_layers);
         // An outline may lie anywhere between two rows, so no tolerance is finer than they are.
         let plane_mm = allowed.plane_mm.max(1.01 * self.lattice.row_mm);
-        let (near, deep) = (self.reach(plane_mm, over, above), self.reach(plane_mm, below, over));
+        let inwards_mm = plane_mm + allowed.shrunk_mm;
+        let [near, near_built] = [plane_mm, inwards_mm].map(|mm| self.reach(mm, over, above));
+        let deep = self.reach(inwards_mm, below, over);
         // The lowest layer over a face that looks down has nothing to bond to, however thick it is.
-        let standing = self.reach(plane_mm, below.max(1), over);
+        let standing =
+            self.reach(plane_mm.max(allowed.dimmed_mm) + allowed.shrunk_mm, allowed.dimmed_layers.max(1), over);
         let wide = self.reach(allowed.thinnest_mm / 2.0, allowed.thinnest_layers, allowed.thinnest_layers);
         let [built, wanted, supports] =
             [&self.built, &self.wanted, &self.supports].map(|stack| stack.layer(self.layer));
@@ -84,7 +97,7 @@ impl Scene<'_> {
                 // A thin cut deep in the part counts, and so does a thin wall with nothing built near it.
                 spans.clone_from(&gaps);
                 self.wanted.keep_deep(&deep, row, &mut spans, &mut spare);
-                self.built.keep_clear(&near, row, &mut gaps, &mut spare);
+                self.built.keep_clear(&near_built, row, &mut gaps, &mut spare);
                 self.wanted.keep_deep(&wide, row, &mut gaps, &mut spare);
                 spans.extend_from_slice(&gaps);
                 spans.sort_unstable_by(|a, b| a[0].total_cmp(&b[0]));
@@ -173,18 +186,15 @@ impl Scene<'_> {
         kinds.into_iter().filter_map(symptom).collect()
     }
 
-    /// The pieces that would float free, and the largest as a symptom.
-    pub(crate) fn islands(&self, allowed: Allowance, fail: bool) -> (usize, Option<Symptom>) {
-        let mut pieces =
-            self.bonded_below.as_ref().map_or(Vec::new(), |below| self.lattice.islands(&self.bonded, below));
-        pieces.retain(|piece| piece.area_mm2 > allowed.least_difference_mm2);
-        let symptom = pieces.first().map(|piece| {
-            let text =
-                format!("{} mm² rests on nothing and would float free; it needs a support", short(piece.area_mm2));
-            let finding = Finding { fails: fail, ..Finding::note("island", text).at(self.place(*piece)) };
-            Symptom { finding, area_mm2: piece.area_mm2, deviation_mm: None }
-        });
-        (pieces.len(), symptom)
+    /// What is built that is neither part nor support, nor light that a support sheds.
+    pub(crate) fn apart_from_supports(&self, allowed: Allowance) -> Spans {
+        let above = allowed.underside_layers[1];
+        let (near, mut spare) =
+            (self.reach(2.0 * allowed.plane_mm.max(self.lattice.row_mm), above.min(1), above), Vec::new());
+        self.built.layer(self.layer).map_rows(|row, built, extra| {
+            subtract(built, self.wanted.layer(self.layer).row(row), 0.0, extra);
+            self.supports.keep_clear(&near, row, extra, &mut spare);
+        })
     }
 
     /// A fault if nothing at all is built in a layer that should hold more than specks and slivers.
@@ -256,8 +266,45 @@ impl Scene<'_> {
             let depth_mm = depth(&self.wanted, 2.0 * step_mm);
             depth_mm > step_mm || (drained && depth_mm < -step_mm)
         };
-        let covered = deviation_mm > 0.0 && depth(&self.supports, 2.0 * deviation_mm) > -2.0 * deviation_mm;
+        let covered =
+            self.supported && deviation_mm > 0.0 && depth(&self.supports, 2.0 * deviation_mm) > -2.0 * deviation_mm;
         (!hidden && !covered).then_some(deviation_mm)
+    }
+
+    /// Whether a solid holds a point of a layer, if that layer is within `window` of this one.
+    fn holds(&self, solid: &Stack, window: usize, layer: usize, [x, y, _]: [f64; 3]) -> Option<bool> {
+        let [along_mm, across_mm] = self.lattice.project([x, y]);
+        (layer.abs_diff(self.layer) <= window)
+            .then(|| touches(solid.layer(layer).row(self.lattice.row_at(across_mm)), [along_mm as f32; 2], 0.0))
+    }
+
+    /// How far the surface of the built layers lies outside a point of the model's, along its normal.
+    pub(crate) fn along_normal_mm(&self, sample: &Sample, reach_mm: f64, window: usize) -> f64 {
+        let last_seen = std::cell::Cell::new(false);
+        let is_solid = |layer, point| {
+            last_seen.set(self.holds(&self.built, window, layer, point).unwrap_or(last_seen.get()));
+            Some(last_seen.get())
+        };
+        along_normal(sample, self.plan, [self.lattice.row_mm / 2.0, reach_mm], is_solid).unwrap_or(reach_mm)
+    }
+
+    /// Whether a deviation along a normal is that of a support, or of another shell that overlaps the point's own.
+    pub(crate) fn is_covered(&self, sample: &Sample, deviation_mm: f64, several_shells: bool, window: usize) -> bool {
+        let [point, normal] = [sample.point_mm, sample.normal].map(|vector| vector.map(f64::from));
+        let near_mm = deviation_mm + SUPPORT_MARGIN_MM;
+        let cell_mm = self.lattice.row_mm.max(self.plan.thickness_mm(self.layer));
+        // Where shells cross, the mesh has no edge. A normal there runs within the other shell, or along its skin.
+        let grazes_a_shell = |offset: [f64; 3]| {
+            let aside = along(offset, normal, -dot(offset, normal));
+            let at = along(along(point, normal, cell_mm), aside, cell_mm);
+            let layer = self.plan.z_mm[1..self.plan.layer_count()].partition_point(|top_mm| *top_mm < at[2]);
+            self.holds(&self.wanted, window, layer, at) == Some(true)
+        };
+        let mut offsets =
+            (0..3).flat_map(|axis| [-1.0, 1.0].map(|way| [0, 1, 2].map(|it| way * f64::from(it == axis))));
+        let is_supported = || self.supports.depth_mm(self.lattice, self.plan, self.layer, point, near_mm) > -near_mm;
+        (self.supported && deviation_mm > 0.0 && is_supported())
+            || (several_shells && deviation_mm > cell_mm && offsets.any(grazes_a_shell))
     }
 }
 
@@ -268,18 +315,21 @@ mod tests {
 
     const ALLOWED: Allowance = Allowance {
         plane_mm: 0.1,
+        shrunk_mm: 0.0,
         thinnest_mm: 0.1,
         thinnest_layers: 0,
         least_difference_mm2: 0.02,
         underside_layers: [1; 2],
         topside_layers: 0,
+        dimmed_mm: 0.0,
+        dimmed_layers: 1,
     };
     const ELL: [[f64; 4]; 2] = [[-5.0, -5.0, 5.0, -3.0], [-5.0, -5.0, -3.0, 5.0]];
 
     /// The codes for the middle one of three layers.
     fn codes(built: [Spans; 3], wanted: [Spans; 3], supports: Spans) -> Vec<String> {
         let (lattice, plan) = (&Lattice::plain(0.05), &Plan::uniform(0.05, 3));
-        let (bonded, bonded_below) = (built[1].clone(), Some(built[0].clone()));
+        let bonded = built[1].clone();
         let [built, wanted, supports] =
             [built.to_vec(), wanted.to_vec(), vec![supports; 3]].map(|layers| Stack::new(0, layers));
         let scene = Scene {
@@ -290,8 +340,8 @@ mod tests {
             wanted,
             level_edges: &|_| Spans::default(),
             supports,
+            supported: true,
             bonded,
-            bonded_below,
         };
         let symptoms = scene.symptoms(&scene.differences(ALLOWED), ALLOWED).into_iter().map(|symptom| symptom.finding);
         scene
@@ -354,8 +404,8 @@ mod tests {
             wanted,
             level_edges: &|_| Spans::default(),
             supports,
+            supported: true,
             bonded: Spans::default(),
-            bonded_below: None,
         };
         assert!(scene.blank(ALLOWED, false).is_none());
         assert_eq!(scene.blank(ALLOWED, true).unwrap().code, "blank-layer");

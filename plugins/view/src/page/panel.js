@@ -28,6 +28,8 @@ function showFigures(jump) {
     ["Tolerance", job.heights ? `${short(verdict.tolerance_mm)} mm, ${short(verdict.tolerance_z_mm)} mm below` : `${short(verdict.tolerance_rms_percent)}% RMS`],
     ["Deviation, RMS", `${short(rms_mm)} mm${job.heights ? "" : `, ${short(verdict.rms_percent)}%`}`],
     ["Deviation, worst", element("button", { onclick }, `${short(worst_mm)} mm`)],
+    ...Object.entries(verdict.faces ?? {}).map(([name, face]) => [`RMS of ${name}`, face ? `${short(face.rms_mm)} mm` : undefined]),
+    ["Material's constants", verdict.material_constants],
     ["Model", volume("model")],
     ["Missing", volume("missing")],
     ["Extra", volume("extra")],
