@@ -37,8 +37,10 @@ TURNS_TRIED, TURNS_REFINED = 4000, 12
 EXPECTED: dict[tuple[str, str], tuple[set[str], str]] = {
     ("dense.3mf", "sla"): ({"extra"}, "in a few places the resin cures more than a layer beyond the model"),
 }
-# How far the verdict's RMS deviations may be from curecheck.py's, and from how many points that measures them.
-AGREEMENT_UM, CURECHECK_POINTS = 5.0, 100_000
+# How far the verdict's RMS deviations may be from curecheck.py's.
+AGREEMENT_UM = 5.0
+# From how many points that measures them. A plain job's RMS rests on the few that lie 1 mm from the built surface.
+SOLVED_POINTS, PLAIN_POINTS = 30_000, 400_000
 Result = tuple[bool, str]
 Check = Callable[[Path], Result]
 
@@ -267,7 +269,7 @@ def agrees(name: str, machine: str, solved: bool, folder: Path) -> Result:
     layerc("compile", model, "-m", machine, "-o", job, "--as-is", *settings)
     verdict, solid = verify(job), curecheck.jobcheck.load_solid(model)
     cured = curecheck.cure(next(job.glob(f"{name}.*")), solid, curecheck.Process())
-    measured = curecheck.measure(cured, solid, CURECHECK_POINTS)
+    measured = curecheck.measure(cured, solid, SOLVED_POINTS if solved else PLAIN_POINTS)
     names = {"undersides": "down", "walls": "wall", "tops": "up"}
     pairs_um = [(1000 * verdict["faces"][ours]["rms_mm"], measured[theirs]["rms"]) for ours, theirs in names.items()]
     closed_mm = sorted(hole["drawn_mm"][1] for hole in verdict["holes"] if hole["closed"])
