@@ -13,11 +13,10 @@ from pathlib import Path
 
 import manifold3d
 import trimesh
-
 from common import SHARED, Tally, layerc, tool
 
 sys.path.insert(0, str(SHARED / "tools"))
-import jobcheck  # noqa: E402
+import jobcheck
 
 LEAST_PRINTERS = 80
 # Version 517 states one side of a pixel, which the reader takes for both. This printer's pixels are 19 × 24 µm.

@@ -35,6 +35,26 @@ impl Params {
     }
 }
 
+/// The greys of the two levels that make up a light, and the upper one's share.
+#[derive(Clone, Copy)]
+struct Between {
+    greys: [u8; 2],
+    share: f32,
+}
+
+impl Between {
+    fn is_level(self) -> bool {
+        self.greys[0] == self.greys[1]
+    }
+
+    /// The grey at a step along a row, a row and a layer.
+    fn dithered(self, place: [u32; 3]) -> u8 {
+        let threshold =
+            place.iter().zip(DITHER_STEPS).fold(0u32, |sum, (at, by)| sum.wrapping_add(at.wrapping_mul(by)));
+        self.greys[usize::from(self.share * 65536.0 > (threshold >> 16) as f32 + 0.5)]
+    }
+}
+
 /// What a screen makes of greys.
 struct Response {
     pixels: [u32; 2],
@@ -106,29 +126,45 @@ impl Response {
         out.finish()
     }
 
+    /// The levels between which a light lies.
+    fn between(&self, light: f32) -> Between {
+        let upper = self.lights.partition_point(|level| *level < light).clamp(1, self.lights.len() - 1);
+        let share =
+            (light - self.lights[upper - 1]) / (self.lights[upper] - self.lights[upper - 1]).max(f32::MIN_POSITIVE);
+        let is_level = self.greys.len() == 256 || share >= 1.0 || share <= 0.0;
+        let levels = if is_level { [upper - usize::from(share < 0.5); 2] } else { [upper - 1, upper] };
+        Between { greys: levels.map(|level| self.greys[level]), share }
+    }
+
     /// The greys that give a mask's light. The blur and the later layers smooth what is dithered.
     fn greys_for(&self, mask: &Mask, layer: u32) -> Mask {
+        if self.field.is_none() {
+            return self.even_greys_for(mask, layer);
+        }
         self.rewrite(mask, |out, [from, row], to, wanted, brightness| {
-            let (light, origin) = (f32::from(wanted) / 255.0 / brightness, row * self.pixels[0]);
-            let upper = self.lights.partition_point(|level| *level < light).clamp(1, self.lights.len() - 1);
-            let share =
-                (light - self.lights[upper - 1]) / (self.lights[upper] - self.lights[upper - 1]).max(f32::MIN_POSITIVE);
-            let dithered = |step: u32| {
-                let threshold = [step, row, layer]
-                    .iter()
-                    .zip(DITHER_STEPS)
-                    .fold(0u32, |sum, (at, by)| sum.wrapping_add(at.wrapping_mul(by)));
-                self.greys[upper - usize::from(share * 65536.0 <= (threshold >> 16) as f32 + 0.5)]
-            };
-            if self.greys.len() == 256 || share >= 1.0 {
-                out.fill_to(origin + to, self.greys[upper - usize::from(share < 0.5)]);
-            } else if wanted == 255 {
+            let (between, origin) = (self.between(f32::from(wanted) / 255.0 / brightness), row * self.pixels[0]);
+            if between.is_level() || wanted == 255 {
                 // The inside of a part has light to spare, and whole cells keep the file small.
-                out.fill_to(origin + to, dithered(from / CELL));
+                out.fill_to(origin + to, between.dithered([from / CELL, row, layer]));
             } else {
-                (from..to).for_each(|column| out.fill_to(origin + column + 1, dithered(column)));
+                (from..to).for_each(|column| out.fill_to(origin + column + 1, between.dithered([column, row, layer])));
             }
         })
+    }
+
+    /// The same where the light is even, as it is in most presets: black and white runs stay whole.
+    fn even_greys_for(&self, mask: &Mask, layer: u32) -> Mask {
+        let table: [Between; 256] = std::array::from_fn(|wanted| self.between(wanted as f32 / 255.0));
+        let (mut out, columns) = (RunWriter::default(), self.pixels[0]);
+        for (run, wanted) in mask.runs() {
+            match table[usize::from(wanted)] {
+                between if between.is_level() => out.fill_to(run.end, between.greys[0]),
+                between => {
+                    run.for_each(|at| out.fill_to(at + 1, between.dithered([at % columns, at / columns, layer])))
+                }
+            }
+        }
+        out.finish()
     }
 
     /// The light of a mask's greys, as a share of white at the dimmest place. No more than that can be shown.
@@ -213,7 +249,10 @@ mod tests {
             // The left half of the screen is the brighter.
             let field = Map { size: [8, 1], cells: [[brighter; 4], [1.0; 4]].concat() };
             let response = Response::new([256, 400], 1 << bits, gamma, Some(field));
-            let shown = to_pixels(&response.greys_for(&from_pixels(&vec![wanted; 256 * 400]), 7));
+            let mask = from_pixels(&vec![wanted; 256 * 400]);
+            let shown = to_pixels(&response.greys_for(&mask, 7));
+            let even = to_pixels(&Response { field: None, ..response }.greys_for(&mask, 7));
+            prop_assert!(shown.chunks(256).zip(even.chunks(256)).all(|(shown, even)| shown[192..] == even[192..]));
             for (columns, brightness) in [(0..64, brighter), (192..256, 1.0)] {
                 let greys = shown.chunks(256).flat_map(|row| &row[columns.clone()]);
                 let light = |grey: &u8| (f64::from(grey >> (8 - bits)) / f64::from((1 << bits) - 1)).powf(gamma);

@@ -1,7 +1,7 @@
 //! The figures that files state of a layer's lit pixels: their number, their box and the areas of their regions.
 
 use layerc_plugin_api::{Mask, Screen};
-use layerc_rows::{Bitmap, Components};
+use layerc_rows::{Bitmap, Builder, Components};
 
 /// The lowest and the highest corner of some pixels, as columns and rows.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -43,7 +43,12 @@ pub(crate) struct Regions {
 
 impl Lit {
     pub(crate) fn from_grey(least: u8, mask: &Mask, screen: &Screen) -> Lit {
-        Lit { bitmap: Bitmap::of_mask(mask, screen.pixels[0], least, 1), pixel_mm2: screen.pixel_mm.iter().product() }
+        // Dark rows cost nothing this way, and most of a screen's are dark.
+        let mut bitmap = Builder::default();
+        for (row, columns, _) in layerc_runs::lit_spans(mask, screen.pixels[0]).filter(|(.., grey)| *grey >= least) {
+            bitmap.push(row as i32, [columns.start as i32, columns.end as i32]);
+        }
+        Lit { bitmap: bitmap.finish(), pixel_mm2: screen.pixel_mm.iter().product() }
     }
 
     pub(crate) fn count(&self) -> u32 {

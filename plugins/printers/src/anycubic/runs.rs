@@ -18,16 +18,17 @@ pub(crate) fn encode(mask: &Mask) -> Vec<u8> {
     const LONGEST_GREY: u32 = 0xf;
     let mut out = Vec::with_capacity(2 * (mask.greys.len() + (mask.pixel_count() / LONGEST) as usize));
     for (run, grey) in mask.runs() {
-        let (mut left, high) = (run.end - run.start, grey & 0xf0);
+        let (length, high) = (run.end - run.start, grey & 0xf0);
         if is_grey(grey >> 4) {
-            while left > 0 {
-                out.push(high | left.min(LONGEST_GREY) as u8);
-                left = left.saturating_sub(LONGEST_GREY);
+            let (whole, rest) = (length / LONGEST_GREY, length % LONGEST_GREY);
+            out.resize(out.len() + whole as usize, high | 0xf);
+            out.extend((rest > 0).then_some(high | rest as u8));
+        } else {
+            let (whole, rest) = (length / LONGEST, length % LONGEST);
+            out.extend(std::iter::repeat_n([high | 0xf, 0xff], whole as usize).flatten());
+            if rest > 0 {
+                out.extend([high | (rest >> 8) as u8, rest as u8]);
             }
-        }
-        while left > 0 {
-            out.extend_from_slice(&(u16::from(high) << 8 | left.min(LONGEST) as u16).to_be_bytes());
-            left = left.saturating_sub(LONGEST);
         }
     }
     out

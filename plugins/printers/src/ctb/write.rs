@@ -145,8 +145,8 @@ impl Format for Ctb {
         head.put_u32s(header::PRINT_BLOCK, &[print_at as u32, print::BYTES as u32]);
         head.put_u32s(header::SLICER_BLOCK, &[slicer_at as u32, slicer::BYTES as u32]);
         head.put_u32(header::IMAGES_PER_LAYER, 1);
-        head.put_u16(header::PWM, self.dimming.pwm(&job, false));
-        head.put_u16(header::BOTTOM_PWM, self.dimming.pwm(&job, true));
+        head.put_u16(header::PWM, self.dimming.pwm(job, false));
+        head.put_u16(header::BOTTOM_PWM, self.dimming.pwm(job, true));
         head.put_u32(header::SEED, SEED);
         out.rewind()?;
         Ok(out.write_all(&[head.0, table].concat())?)
