@@ -190,13 +190,13 @@ impl Whole for DescribeJob {
         let mut doubts = Vec::new();
         if let Some(measures) = &measures {
             figures.add_size(&plan, measures);
-            if kind == "masks" {
-                figures.add_resin(&plan, measures)
-            } else {
-                figures.add_paths(measures)
+            if kind != "masks" {
+                figures.add_paths(measures);
             }
             doubts = doubts::blank_layers(&measures.amounts);
             if let Some(stated) = &stated {
+                // Without a file of masks, the greys are simulated light and no measure of area.
+                figures.add_resin(&plan, measures);
                 figures.add_masks(stated);
                 doubts.extend(doubts::of_masks(
                     &plan,
