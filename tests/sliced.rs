@@ -93,6 +93,22 @@ fn part_keeps_its_size_and_hand_on_a_turned_and_mirrored_screen_and_back() {
 }
 
 #[test]
+fn nameless_file_is_not_taken_for_another_makers_with_its_screen() {
+    let sandbox = sandbox("");
+    for (file, preset) in [("old.ron", "anycubic-photon-mono"), ("new.ron", "creality-halot-one")] {
+        sandbox.write(file, SMALL.replace("elegoo-mars-5", preset));
+    }
+    sandbox.run("compile ell.stl -m old.ron --as-is -o old --set peel_lift_mm=11").ok();
+    sandbox.write("alone/ell.pwmo", sandbox.bytes("old/ell.pwmo"));
+    for (machine, keeps_lift) in [("old", true), ("new", false)] {
+        sandbox.run(&format!("convert alone/ell.pwmo -m {machine}.ron -o out")).ok();
+        assert_eq!(info(&sandbox, "out")["stated"]["peel_lift_mm"] == 11.0, keeps_lift);
+        // Only the Halot takes the other hand.
+        sandbox.run(&format!("verify out --model ell.stl --set mirror_image={}", machine == "new")).ok();
+    }
+}
+
+#[test]
 fn job_is_turned_to_fit_or_else_refused() {
     let sandbox = sandbox("");
     sandbox.run("convert job -m other.ron -o turned --set build_volume_mm=(7,9,2)").ok();

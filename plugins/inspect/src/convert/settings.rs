@@ -11,6 +11,8 @@ params! {
         ..target: Target;
         /// The machine's name in its files. A file with this name and this screen keeps its lifts and rests too.
         printer_model: String = "" => Borrowed;
+        /// The ending of its files, which tells the printer where a file names none.
+        file_extension: String = "" => Borrowed;
         /// Whether the machine's files show the other hand. A file for this very printer keeps its own.
         mirror_image: bool = false => Borrowed;
     }
@@ -26,15 +28,17 @@ impl Stage for KeepSettings {
     type Params = Params;
 }
 
-/// Whether a file is for this very printer. Where either has no name the screen decides, unless the file dims the
-/// light, which the other may be unable to.
+/// Whether a file is for this very printer. Printers of several makes share a screen, so that alone does not tell.
 fn is_same_printer(params: &Params, stated: &Stated) -> bool {
     let plain = |name: &str| name.to_lowercase().replace(|c: char| !c.is_alphanumeric(), "");
+    let extension = stated.file.rsplit('.').next().unwrap_or("");
     let [ours, theirs] = [&params.printer_model, stated.printer.as_deref().unwrap_or("")].map(plain);
-    let is_named_alike = match ours.is_empty() || theirs.is_empty() {
-        true => Light::of(stated) == Light::FULL,
+    let is_named_alike = match (ours.is_empty(), theirs.is_empty()) {
         // Some slicers leave the brand out.
-        false => ours.ends_with(&theirs) || theirs.ends_with(&ours),
+        (false, false) => ours.ends_with(&theirs) || theirs.ends_with(&ours),
+        (false, true) => params.file_extension.eq_ignore_ascii_case(extension),
+        // A machine without a name writes a stack of images, or a format that is named after its printer.
+        (true, _) => extension.eq_ignore_ascii_case("csv") || theirs == plain(extension),
     };
     is_named_alike && is_same_screen(&stated.screen(), &params.target.screen())
 }
@@ -54,7 +58,7 @@ impl Whole for KeepSettings {
             ("light_pwm", light.usual.into()),
             ("bottom_light_pwm", Some(light.bottom).filter(|pwm| *pwm != light.usual).into()),
         ];
-        if same_printer {
+        if same_printer && !params.printer_model.is_empty() {
             // The backend mirrors again just what the reader has mirrored back, so that every pixel stays.
             let mirrored = stated.mirrored != 0;
             kept.push(("mirror_image", mirrored.into()));
