@@ -1,6 +1,6 @@
 //! Machines that are no preset: other controllers, a galvo from below, and a cutter with tabs.
 
-use crate::support::{Sandbox, cuboid, stl, warning_codes};
+use crate::support::{Sandbox, cone, cuboid, stl, warning_codes};
 
 fn with_block(size_mm: [f64; 3]) -> Sandbox {
     let sandbox = Sandbox::default();
@@ -127,6 +127,14 @@ fn tabs_shorten_the_cut_by_their_gaps_and_verify_only_on_a_machine_that_leaves_t
     assert!(!run.stdout.contains("piece-falls"), "{}", run.stdout);
     let run = sandbox.run("verify held --set simulate.tab_mm=0.4");
     assert!(format!("{}{}", run.stdout, run.stderr).contains("not-freed"));
+}
+
+#[test]
+fn wide_tabs_on_small_round_pieces_verify() {
+    let sandbox = Sandbox::default();
+    sandbox.write("cone.stl", stl(&cone(6.0, 9.0, 48)));
+    sandbox.run("compile cone.stl -m grbl-stack --as-is -o job --layer-height 1 --set tab_mm=2").ok();
+    sandbox.run("verify job").ok();
 }
 
 #[test]

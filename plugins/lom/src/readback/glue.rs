@@ -1,6 +1,6 @@
 //! The `cut-and-glue` stage: frees the pieces from each sheet, and stacks them as the job's tables say.
 
-use layerc_planar::{Corner, Point, difference, distance, offset, unite, winding};
+use layerc_planar::{Corner, Point, difference, distance, intersection, offset, union, unite, winding};
 use layerc_plugin_api::{Call, Feature, Moves, Paths, PerLayer, Plan, Port, Region, Result, Section, Stage, params};
 use layerc_text::short;
 use layerc_verdict::{Finding, Findings};
@@ -26,6 +26,8 @@ struct CutSheet {
     /// What can be taken out, once the tabs are broken.
     loose: Locator,
     tabs: usize,
+    /// The surroundings of the tabs, where a piece is trimmed by hand.
+    trimmed: Locator,
     /// What falls out by itself, if the machine leaves tabs.
     falling: Option<Locator>,
 }
@@ -142,7 +144,13 @@ impl CutAndGlue {
         }
 
         if let Some(index) = sheet.loose.find(onto_sheet(entry.anchor_mm)) {
-            let piece = moved(&sheet.loose.regions[index], onto_model);
+            let mut piece = moved(&sheet.loose.regions[index], onto_model);
+            let near_tabs = sheet.trimmed.near(bounds).flat_map(|index| sheet.trimmed.regions[index].rings());
+            let trimmed = moved(&Region(Section::from_rings(near_tabs)), onto_model);
+            if !trimmed.is_empty() {
+                let left = difference(&intersection(wanted, &trimmed)?.0, &moved(&gone, onto_model))?;
+                piece = union(&difference(&piece, &trimmed)?.0, &difference(&left, &holes)?.0)?;
+            }
             if let Some(dowel) = dowels().find(|dowel| shallow.is_none() && winding(&piece, dowel.centre_mm) != 0) {
                 step.findings.push(fault(
                     "no-dowel-hole",
@@ -200,11 +208,14 @@ impl PerLayer for CutAndGlue {
             let gone = kerf(cuts.iter().copied(), kerf_mm);
             let tabs = holding.gap_mm(kerf_mm).map(|gap_mm| tabs(&cuts, gap_mm));
             let broken = tabs.as_ref().map(|tabs| kerf(cuts.iter().copied().chain(tabs), kerf_mm));
+            // A tab may follow a curve, which then lies within half of its gap from the straight break.
+            let around = kerf(tabs.iter().flatten(), holding.tab_mm + 2.0 * kerf_mm);
             CutSheet {
                 name: name.clone(),
                 strokes,
                 loose: Locator::new(freed(broken.as_ref().unwrap_or(&gone))),
                 falling: tabs.is_some().then(|| Locator::new(freed(&gone))),
+                trimmed: Locator::new(pieces(&around)),
                 tabs: tabs.map_or(0, |tabs| tabs.len()),
                 kerf: Locator::new(pieces(&gone)),
             }
