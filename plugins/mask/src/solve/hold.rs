@@ -159,7 +159,8 @@ impl Stage for HoldPieces {
 }
 
 impl HoldPieces {
-    /// The loose pieces of a layer: those that are thin and so are dimmed, and those that float.
+    /// The loose pieces of a layer: those that can wait and so are dimmed, and those that float. A piece can wait if it
+    /// is thin, or if its section rests on firm resin elsewhere, since that part of it will soon gel and join it.
     ///
     /// Dimming a piece loosens what rests on it alone. A thin edge is met by its thick part within the depth of
     /// print-through, so it is enough to follow that from so many layers below.
@@ -171,8 +172,17 @@ impl HoldPieces {
                 let posts: Bitmap = found.posts_in(lower, &gel.screen).collect();
                 let above = gel.lit(&call.neighbour("plain", lower + gel.depth + 1, 0)?.unwrap_or_default(), 0.5);
                 let has_post = |piece: &Piece, _: &Bitmap| (!piece.cells.within(&posts).is_empty()).then_some(());
-                let is_thin = |piece: &Piece| !piece.is_speck && piece.cells.within(&above).is_empty();
-                let Settled { delayed, floating, .. } = gel.settle(&mut follower, call, lower, has_post, is_thin)?;
+                let (plain, below) = (call.layer("plain", lower)?, call.layer("masks", lower - 1)?);
+                let rooted = LazyCell::new(|| {
+                    let sections = Components::with_corners(gel.lit(&plain, 0.5));
+                    let apart = sections.apart_from(&gel.firm(&below, lower - 1));
+                    sections.filtered(|section| !apart[section])
+                });
+                let can_wait = |piece: &Piece| {
+                    !piece.is_speck
+                        && (piece.cells.within(&above).is_empty() || !piece.cells.within(&rooted).is_empty())
+                };
+                let Settled { delayed, floating, .. } = gel.settle(&mut follower, call, lower, has_post, can_wait)?;
                 loose = [delayed, floating];
             } else {
                 loose = Default::default();
@@ -199,7 +209,7 @@ impl Collect for HoldPieces {
     fn begin((): (), call: &Call) -> Result<(HoldPieces, Held)> {
         let gel = Gel::new(call)?;
         call.set_window("masks", gel.depth + 1, 0);
-        call.set_window("plain", 0, gel.depth + 1);
+        call.set_window("plain", gel.depth, gel.depth + 1);
         call.set_window("loose", gel.depth, gel.depth + 1);
         Ok((HoldPieces(gel), Held::default()))
     }
