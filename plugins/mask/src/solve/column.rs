@@ -10,7 +10,7 @@ use super::cure::{Cure, LAMP_MARGIN};
 pub(super) const MOST_LAYERS: usize = 100;
 /// Layers so high that all of them together give under this share of the dose are taken to be solid. An error of that
 /// share moves an underside by as much of Dp.
-const UNSEEN_SHARE: f64 = 0.04;
+const UNSEEN_SHARE: f64 = 0.025;
 
 /// One layer's exposure, as a share of white, in each column that it can be part of.
 pub(super) struct Columns {
