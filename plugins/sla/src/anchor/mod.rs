@@ -35,8 +35,8 @@ const FILM_RADII2: f64 = 2.0;
 /// How many places of a piece are tried for an anchor, and how many anchors are held against the outline.
 const PLACES: usize = 32;
 const TRIES: usize = 4096;
-/// How far an anchor keeps inside the outline, in beam radii: clear of it if it can, and at worst over a gap of one radius.
-const CLEARANCES_RADII: [f64; 3] = [0.5, 0.0, -0.5];
+/// How far an anchor keeps inside the outline, in beam radii: clear of it if it can, and at worst over a gap of two radii.
+const CLEARANCES_RADII: [f64; 4] = [0.5, 0.0, -0.5, -1.0];
 /// The first search reaches so many cells past a doubtful vector, which takes in all light that falls on it.
 const FIRST_RIM_CELLS: u8 = 2;
 
