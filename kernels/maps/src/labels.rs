@@ -57,6 +57,11 @@ impl Edge {
         self.even_step(0) == Some(1.0) && matches!(self.0[0][0], Some(0.0 | 1.0))
     }
 
+    /// Whether it counts three lines or more, and is no part of a ramp.
+    fn numbers_others(&self) -> bool {
+        self.0[0].len() > 2 && self.counts() && !self.continues()
+    }
+
     /// The mean size of a weighted sum of the three lines, where it has all of its terms.
     fn mean(&self, weights: [f64; 3]) -> Option<f64> {
         let terms = || weights.iter().enumerate().filter(|(_, weight)| **weight != 0.0);
@@ -107,14 +112,14 @@ pub fn detect(top: &Edge, side: &Edge, clue: Clue) -> Result<Labels, Labels> {
         Clue::EmptyCorner if even && both(Edge::continues) => Ok(Labels::Neither),
         Clue::EmptyCorner if even => sure(both(Edge::counts) || both(Edge::is_foreign), Labels::Both),
         Clue::NamedButFirst if side.even_step(0).is_some() => Ok(Labels::Side),
-        Clue::NamedColumns if side.0[0].len() > 2 && side.counts() && !side.continues() => {
-            sure(side.is_foreign(), Labels::Side)
-        }
+        Clue::NamedColumns if side.numbers_others() => sure(side.is_foreign(), Labels::Side),
         Clue::NamedColumns | Clue::NamedButFirst => Ok(Labels::Neither),
         _ if ordered && axes.iter().all(|axis| axis.0.len() > 2 && axis.is_foreign()) => Err(Labels::Both),
-        _ if top.0[0].len() > 2 && top.counts() && !top.continues() => {
-            sure(top.even_step(1).is_none() || top.is_foreign(), Labels::Top)
-        }
+        _ if top.numbers_others() && side.numbers_others() => Err(Labels::Both),
+        _ if top.numbers_others() => sure(top.even_step(1).is_none() || top.is_foreign(), Labels::Top),
+        _ if side.0.len() > 1 && side.numbers_others() => sure(side.is_foreign(), Labels::Side),
+        // Two rows are too few to be sure of.
+        _ if side.0.len() > 2 && side.counts() && !side.continues() && side.is_foreign() => Err(Labels::Side),
         _ => Ok(Labels::Neither),
     }
 }

@@ -304,6 +304,17 @@ mod tests {
     }
 
     #[test]
+    fn counting_column_is_no_thickness_unless_it_begins_a_ramp() {
+        let found = labelled("1,50,60,70\n2,50,62,70\n3,50,60,75\n", None).unwrap();
+        assert!(found.map.size == [3, 3] && found.remark.unwrap().contains("column 1"));
+        for doubtful in ["1,50,51,50\n2,50,52,50\n", "1,5,9\n2,7,1\n3,4,9\n"] {
+            assert!(grid(doubtful.as_bytes()).unwrap_err().to_string().contains("map_labels=Side"), "{doubtful}");
+        }
+        assert_eq!(grid(b"1,3,5\n2,4,6\n3,5,7\n").unwrap().size, [3, 3]);
+        assert_eq!(grid(b"1\n2\n3\n").unwrap().size, [1, 3]);
+    }
+
+    #[test]
     fn unit_counts_only_for_a_column_that_states_none() {
         let (Grid { map, .. }, size_mm) = list(b"x,y (mm),z (um)\n0,0,500\n2,0,500\n0,1,500\n2,1,500\n", 10.0).unwrap();
         assert_eq!((map.cells[0], size_mm), (0.5, [40.0, 2.0]));

@@ -72,6 +72,13 @@ pub(crate) fn key(text: &str) -> String {
     text.chars().filter(|character| character.is_alphanumeric()).collect()
 }
 
+/// Whether a heading only numbers a replicate, as `rep 2` and `#3` do.
+pub(crate) fn is_counter(heading: &str) -> bool {
+    let text = key(heading);
+    let word = text.trim_end_matches(|letter: char| letter.is_ascii_digit());
+    word != text && (COUNTERS.contains(&word) || word.is_empty() && heading.starts_with('#'))
+}
+
 impl Column {
     /// The size of a unit, however it is written.
     pub(crate) fn unit(&self, text: &str) -> Option<f64> {

@@ -1,13 +1,18 @@
 //! Reads measurements from a CSV file, as a spreadsheet of any locale saves it.
 
+use std::collections::BTreeMap;
 use std::io::Read;
 use std::path::Path;
 
-use crate::column::{Column, Heading, Role, key};
+use crate::column::{Column, Heading, Role, is_counter, key};
 use crate::spelling::{Reading, read_number};
 use crate::{Cells, short};
 
 const MOST_BYTES: u64 = 4 << 20;
+/// Under no heading of its own, a number is a replicate only within this factor of the reading beside it.
+const ALIKE: f64 = 2.0;
+/// How many lines a remark lists.
+const MOST_LINES: usize = 8;
 /// What people write for a specimen that they did not measure.
 const BLANKS: [&str; 7] = ["", "-", "\u{2013}", "\u{2014}", "n/a", "#n/a", "na"];
 
@@ -25,7 +30,7 @@ pub struct Measurement<const N: usize> {
 pub struct Measurements<const N: usize> {
     /// The rows, from the top down.
     pub rows: Vec<Measurement<N>>,
-    /// Lines to show the user: which row was taken for units, and which columns for replicates.
+    /// Lines to show the user: what was taken for units and for replicates, and what was left out.
     pub remarks: String,
 }
 
@@ -105,12 +110,24 @@ impl Table {
         let (heading_line, headings) = rows.next().unwrap_or_default();
         let mut places = columns.map(|column| sources(&headings, &column));
         let mut remarks = String::new();
+        let key_index = places.first().and_then(|place| place.first()).map_or(0, |source| source.index);
+        let body: Vec<_> = rows.clone().map(|row| row.1).filter(|cells| is_number(cells, key_index)).collect();
+        if let (Some(place), Some(column)) = (places.last_mut(), columns.last()) {
+            add_replicates(place, column, &headings, &body);
+        }
+        for (index, heading) in headings.iter().enumerate().skip(1) {
+            let is_read = places.iter().flatten().any(|source| source.index == index);
+            if !is_read && (heading.is_empty() || is_counter(heading)) && body.iter().any(|row| is_number(row, index)) {
+                remarks += &format!("the numbers of column {} are left out, since no heading names them\n", index + 1);
+            }
+        }
         for (number, (place, column)) in (1..).zip(places.iter_mut().zip(&columns)) {
             let remark = choose(place, &headings, column, number == N);
             remarks += &remark.map_err(|error| format!("line {heading_line}: {error}"))?;
         }
 
         let mut entries: Vec<(usize, [Vec<Entry>; N])> = Vec::new();
+        let mut incomplete = BTreeMap::<&str, Vec<usize>>::new();
         for (line, mut cells) in rows.filter(|(_, cells)| *cells != headings) {
             let (given, filled) = (cells.len(), cells.iter().filter(|cell| !cell.is_empty()).count());
             cells.resize(given.max(headings.len()), "");
@@ -126,7 +143,11 @@ impl Table {
                 continue;
             }
             let used = places.each_ref().map(|place| filled_sources(place, &cells));
-            if is_note || used.iter().any(Vec::is_empty) {
+            if is_note || used.iter().all(Vec::is_empty) {
+                continue;
+            }
+            if let Some(lacking) = used.iter().position(Vec::is_empty) {
+                incomplete.entry(columns[lacking].name).or_default().push(line);
                 continue;
             }
             if cells[headings.len()..].iter().any(|cell| !cell.is_empty()) {
@@ -142,6 +163,17 @@ impl Table {
                 }
             }
             entries.push((line, row));
+        }
+        // A result that no row has was not measured at all.
+        for (name, lines) in incomplete.iter().filter(|_| !entries.is_empty()) {
+            let listed: Vec<_> = lines.iter().take(MOST_LINES).map(usize::to_string).collect();
+            let more = if lines.len() > MOST_LINES {
+                format!(" and {} more", lines.len() - MOST_LINES)
+            } else {
+                String::new()
+            };
+            let noun = if lines.len() == 1 { "line" } else { "lines" };
+            remarks += &format!("left out for lack of `{name}`: {noun} {}{more}\n", listed.join(", "));
         }
         Ok(Measurements { rows: self.resolve(&entries)?, remarks })
     }
@@ -195,6 +227,29 @@ impl Table {
     }
 }
 
+fn is_number(cells: &[&str], index: usize) -> bool {
+    cells.get(index).is_some_and(|cell| read_number(cell).is_some())
+}
+
+/// Adds the columns that continue a result's: those with a heading such as `rep 2`, and those under its own merged
+/// heading, whose cells must be like its readings.
+fn add_replicates(place: &mut Vec<Source>, column: &Column, headings: &[&str], rows: &[Vec<&str>]) {
+    let Some(&last) = place.last().filter(|last| last.heading.role != Role::Mean) else { return };
+    let size = |cell: &str| read_number(cell).map(|(Reading::Sure(number, _) | Reading::Either(number, _), _)| number);
+    let is_alike = |own: &str, first: &str| match (size(own), size(first)) {
+        (Some(own), Some(first)) if !column.units.is_empty() => own.max(first) <= ALIKE * own.min(first),
+        (own_size, _) => own_size.is_some() || column.answer(own).is_some(),
+    };
+    let filled = |index: usize| rows.iter().filter(move |row| row.get(index).is_some_and(|cell| !is_blank(cell)));
+    let continues = |&index: &usize| {
+        is_counter(headings[index])
+            || headings[index].is_empty() && filled(index).all(|row| is_alike(row[index], row[last.index]))
+    };
+    let indices = (last.index + 1..headings.len()).take_while(continues).filter(|index| filled(*index).next().is_some());
+    let heading = Heading { role: Role::Replicate, ..last.heading };
+    place.extend(indices.map(|index| Source { index, heading, ..last }));
+}
+
 /// Keeps the columns that are to be read for a quantity, and gives a remark if they are replicates.
 fn choose(place: &mut Vec<Source>, headings: &[&str], column: &Column, is_result: bool) -> Result<String, String> {
     let with_role = |role: Role| place.iter().filter(|source| source.heading.role == role).copied().collect::<Vec<_>>();
@@ -204,7 +259,11 @@ fn choose(place: &mut Vec<Source>, headings: &[&str], column: &Column, is_result
         *place = plain;
     }
     let singles = place.iter().filter(|source| source.heading.role != Role::Mean);
-    let singles: Vec<_> = singles.map(|source| format!("`{}`", Cells::excerpt(headings[source.index]))).collect();
+    let title = |source: &Source| match headings[source.index] {
+        "" => format!("column {}", source.index + 1),
+        heading => format!("`{}`", Cells::excerpt(heading)),
+    };
+    let singles: Vec<_> = singles.map(title).collect();
     match place.len() {
         0 => Err(format!("no column is `{name}`")),
         1 => Ok(String::new()),
@@ -293,6 +352,9 @@ mod tests {
             "exposure,depth 1,depth 2,depth 3,mean depth,depth sd\n20,0.25,0.75,,0.5,9\n30,,,,#DIV/0!,",
             "exposure,Depth A (µm),Depth B (µm)\n20,250,750",
             "exposure,depth_mm,depth_mm_1,depth_mm_2\n20,,0.25,0.75",
+            "exposure,depth (um),,,\n20,400,,600,\n",
+            "exposure,depth_mm,,\n,1,2,3\n20,0.4,0.5,0.6\n",
+            "exposure,depth_mm,rep 2,Rep3,note\n20,0.25,,0.75,7",
             "exposure,depth,depth\n20,0.25,0.75",
             "exposure,depth rep1,depth rep2,depth avg (um)\n20,250,750,",
             "exposure,depth #1,depth #2,average depth\n20,,,0.5",
@@ -302,6 +364,18 @@ mod tests {
             let found = Table::new(text.as_bytes(), &COLUMNS).unwrap().read(COLUMNS).unwrap();
             assert!(matches!(found.rows[..], [Measurement { values: [20.0, 0.5], .. }]), "{text}: {found:?}");
             assert!(found.remarks.contains("is taken"), "{text}");
+        }
+    }
+
+    #[test]
+    fn numbers_and_rows_that_are_left_out_are_named() {
+        let text = b"exposure,depth,,note,rep 2\n20,0.5,90,,1\n30,,,\n,0.7\n40,-\n,,,thin\n";
+        let found = Table::new(text, &COLUMNS).unwrap().read(COLUMNS).unwrap();
+        assert_eq!(found.rows, [Measurement { line: 2, values: [20.0, 0.5] }]);
+        for remark in
+            ["column 3 are left", "column 5 are left", "`depth_mm`: lines 3, 5\n", "`exposure_mj_cm2`: line 4\n"]
+        {
+            assert!(found.remarks.contains(remark), "{}", found.remarks);
         }
     }
 
