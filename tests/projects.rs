@@ -11,6 +11,13 @@ const MACHINE: &str = r#"(format: 1, description: "Coarse", extends: "png-stack"
 
 /// A sandbox with `part.3mf`, a PrusaSlicer project of one object with these volumes.
 fn sandbox(volumes: &[(&str, Vec<Triangle>)]) -> Sandbox {
+    placed_at(volumes, &[60])
+}
+
+/// The same with an instance at each of these x.
+fn placed_at(volumes: &[(&str, Vec<Triangle>)], places_mm: &[u32]) -> Sandbox {
+    let item = |x: &u32| format!("<item objectid='1' transform='1 0 0 0 1 0 0 0 1 {x} 40 0'/>");
+    let items: String = places_mm.iter().map(item).collect();
     let (mut vertices, mut triangles, mut config, mut count) = (String::new(), String::new(), String::new(), 0);
     for (kind, facets) in volumes {
         config += &format!("<volume firstid='{count}' lastid='{}'>", count + facets.len() - 1);
@@ -23,7 +30,7 @@ fn sandbox(volumes: &[(&str, Vec<Triangle>)]) -> Sandbox {
     }
     let model = format!(
         "<model><resources><object id='1'><mesh><vertices>{vertices}</vertices><triangles>{triangles}</triangles></mesh>\
-         </object></resources><build><item objectid='1' transform='1 0 0 0 1 0 0 0 1 60 40 0'/></build></model>"
+         </object></resources><build>{items}</build></model>"
     );
     let config = format!("<config><object id='1'>{config}</object></config>");
     let mut writer = zip::ZipWriter::new(Cursor::new(Vec::new()));
@@ -141,4 +148,25 @@ fn supports_closer_than_their_width_are_refused() {
     }
     sandbox.run("check coarse.ron --set support_spacing_mm=0.2 --set supports=false").ok();
     sandbox.run("check coarse.ron --set support_spacing_mm=0.5 --set pillar_diameter_mm=0.5").ok();
+}
+
+#[test]
+fn objects_of_several_plates_are_packed_whole_whatever_the_turn() {
+    let parts = [0.0, 3.0].map(|z| ("ModelPart", cuboid([0.0, 0.0, z], [5.0, 4.0, z + 1.0])));
+    let sandbox = placed_at(&parts, &[60, 400]);
+    for options in ["--set orientations=Axes", "--rotate 0,90,0", "--set choose_orientation=false", "--as-is"] {
+        let report = compile(&sandbox, &format!("--layer-height 0.2 {options}"));
+        assert!(warning_codes(&report).contains(&"repacked"), "{options}");
+        let box_mm3 = |part: &Value| (0..3).map(|axis| part["size_mm"][axis].as_f64().unwrap()).product::<f64>();
+        let boxes_mm3: Vec<_> = report["stages"]["orient"]["parts"].as_array().unwrap().iter().map(box_mm3).collect();
+        assert_eq!(boxes_mm3, [80.0; 2], "{options}");
+    }
+}
+
+#[test]
+fn machine_that_does_not_wire_the_zones_warns_of_blockers() {
+    let sandbox = slab_with_blocker();
+    assert!(!warning_codes(&compile(&sandbox, "--as-is")).contains(&"dropped-settings"));
+    sandbox.write("coarse.ron", r#"(stages: [(id: "import"), (id: "orient", inputs: (mesh: "import"))])"#);
+    assert_eq!(warning_codes(&compile(&sandbox, "")), ["dropped-settings"]);
 }

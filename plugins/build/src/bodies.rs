@@ -35,6 +35,11 @@ pub(crate) struct Bodies {
 impl Bodies {
     /// The bodies of a mesh, unless it is one.
     pub fn find(mesh: &Mesh) -> Option<Bodies> {
+        Bodies::tied(mesh, &[])
+    }
+
+    /// The same, where all that touches one of these boxes is one body too.
+    pub fn tied(mesh: &Mesh, ties: &[[Vector; 2]]) -> Option<Bodies> {
         let mut shells = Sets::new(mesh.positions.len());
         for [a, b, c] in mesh.indices.iter().map(|corners| corners.map(|corner| corner as usize)) {
             shells.join(a, b);
@@ -43,9 +48,9 @@ impl Bodies {
         let (shells, count) = Some(shells.numbered()).filter(|shells| (2..=MOST_SHELLS).contains(&shells.1))?;
         let boxes = enclose(mesh.positions.iter().map(|point| [*point; 2]), &shells, count);
 
-        let mut order: Vec<(usize, &[Vector; 2])> = boxes.iter().enumerate().collect();
+        let mut order: Vec<(usize, &[Vector; 2])> = boxes.iter().chain(ties).enumerate().collect();
         order.sort_by(|a, b| a.1[0][0].total_cmp(&b.1[0][0]));
-        let mut bodies = Sets::new(count);
+        let mut bodies = Sets::new(order.len());
         for (index, (shell, [low, high])) in order.iter().enumerate() {
             for (other, [from, to]) in
                 order[index + 1..].iter().take_while(|next| next.1[0][0] <= high[0] + TOUCHING_MM)
@@ -55,7 +60,9 @@ impl Bodies {
                 }
             }
         }
-        let (bodies, count) = Some(bodies.numbered()).filter(|bodies| bodies.1 > 1)?;
+        // Sets are numbered in the order of their first members, so a tie that touches no shell comes last.
+        let (bodies, _) = bodies.numbered();
+        let count = bodies[..count].iter().max().filter(|last| **last > 0).map(|last| *last as usize + 1)?;
         let of_vertex = shells.iter().map(|shell| bodies[*shell as usize]).collect();
         Some(Bodies { of_vertex, boxes: enclose(boxes.into_iter(), &bodies, count) })
     }

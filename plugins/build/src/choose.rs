@@ -1,6 +1,7 @@
 //! Chooses a build style for all the pieces of a job.
 
 use layerc_plugin_api::{Call, Mesh, Result, Threads, bail, ensure};
+use layerc_zones::Zones;
 
 use crate::bodies::Bodies;
 use crate::decide::{Choice, Question, Ranking, Scope};
@@ -41,35 +42,70 @@ pub(crate) fn best(ranking: &Ranking) -> Vec<Choice<'_>> {
     ranking.best(|_| true).into_iter().collect()
 }
 
-/// Takes apart a plate of bodies that is too wide for this machine's, which would otherwise be stood on its edge.
-fn repack(call: &Call, piece: Piece, room: &Room, gap_mm: f64) -> Vec<Piece> {
-    let [x, y, z] = turned_size(&piece.mesh.positions, [0.0; 3], call.threads());
-    let is_too_wide = !room.holds([x, y, 0.0]) && !room.holds([y, x, 0.0]);
-    let bodies = is_too_wide.then(|| Bodies::find(&piece.mesh)).flatten();
-    let Some(bodies) = bodies.filter(|bodies| bodies.side_by_side([0.0, 0.0, 1.0])) else { return vec![piece] };
-    // Many or large bodies would take long to pack, or find no room; and the whole may lie flat at some other turn.
-    let [width_mm, depth_mm, _] = room.size_mm();
-    let spaced_mm2 = |[low, high]: &[Vector; 2]| (high[0] - low[0] + gap_mm) * (high[1] - low[1] + gap_mm);
-    let fits = |[low, high]: &[Vector; 2]| length(sub(*high, *low)) <= length(room.size_mm());
-    let corners: Vec<Vector> =
-        bodies.boxes.iter().flat_map(|[a, b]| [*a, [a[0], b[1], a[2]], [b[0], a[1], a[2]], *b]).collect();
-    let lies_flat = |turn_deg: u32| room.holds(turned_size(&corners, [0.0, 0.0, turn_deg.into()], Threads::SERIAL));
-    if bodies.boxes.len() > MOST_REPACKED
-        || bodies.boxes.iter().map(spaced_mm2).sum::<f64>() > width_mm * depth_mm
-        || !bodies.boxes.iter().all(fits)
-        || (0..180).any(lies_flat)
-    {
-        return vec![piece];
+/// Takes apart a plate that is too wide for this machine's, which would otherwise be refused or stood on its edge.
+struct Repacking<'a> {
+    call: &'a Call,
+    room: Room,
+    gap_mm: f64,
+    /// The turn, if it is not searched for.
+    given_deg: Option<Vector>,
+}
+
+impl Repacking<'_> {
+    /// The objects of a slicer's project stand each on its own, so they may be moved whatever the turn.
+    fn by_object(&self, piece: Piece, objects: &[[Vector; 2]]) -> Vec<Piece> {
+        let bodies = (objects.len() > 1 && self.is_too_wide(&piece)).then(|| Bodies::tied(&piece.mesh, objects));
+        self.divide(piece, bodies.flatten(), "objects", "")
     }
-    let text = format!(
-        "the {} bodies of `{}` span {}, {}; each is placed on its own, unless --rotate is given",
-        bodies.boxes.len(),
-        piece.name,
-        size_text([x, y, z]),
-        room.describe()
-    );
-    call.warn("repacked", text);
-    piece.into_bodies()
+
+    /// Other bodies may be meant to stay as they lie, so they are moved only by a search, and if they will find room.
+    fn by_body(&self, piece: Piece) -> Vec<Piece> {
+        let [width_mm, depth_mm, _] = self.room.size_mm();
+        let spaced_mm2 =
+            |[low, high]: &[Vector; 2]| (high[0] - low[0] + self.gap_mm) * (high[1] - low[1] + self.gap_mm);
+        let fits = |[low, high]: &[Vector; 2]| length(sub(*high, *low)) <= length(self.room.size_mm());
+        let bodies = (self.given_deg.is_none() && self.is_too_wide(&piece)).then(|| Bodies::find(&piece.mesh));
+        let bodies = bodies.flatten().filter(|bodies| {
+            bodies.side_by_side([0.0, 0.0, 1.0])
+                && bodies.boxes.iter().map(spaced_mm2).sum::<f64>() <= width_mm * depth_mm
+                && bodies.boxes.iter().all(fits)
+        });
+        self.divide(piece, bodies, "bodies", ", unless --rotate is given")
+    }
+
+    fn size_mm(&self, piece: &Piece) -> Vector {
+        turned_size(&piece.mesh.positions, self.given_deg.unwrap_or_default(), self.call.threads())
+    }
+
+    fn is_too_wide(&self, piece: &Piece) -> bool {
+        let [x, y, z] = self.size_mm(piece);
+        match self.given_deg {
+            // A turn can stand a row of plates on its end.
+            Some(_) => !Room { lift_mm: 0.0, ..self.room }.holds([x, y, z]),
+            None => !self.room.holds([x, y, 0.0]) && !self.room.holds([y, x, 0.0]),
+        }
+    }
+
+    /// Whether a search would take too long for each body, or will lay the whole flat at some other turn.
+    fn is_searched_whole(&self, bodies: &Bodies) -> bool {
+        let corners: Vec<Vector> =
+            bodies.boxes.iter().flat_map(|[a, b]| [*a, [a[0], b[1], a[2]], [b[0], a[1], a[2]], *b]).collect();
+        let lies_flat = |deg: u32| self.room.holds(turned_size(&corners, [0.0, 0.0, deg.into()], Threads::SERIAL));
+        self.given_deg.is_none() && (bodies.boxes.len() > MOST_REPACKED || (0..180).any(lies_flat))
+    }
+
+    fn divide(&self, piece: Piece, bodies: Option<Bodies>, what: &str, unless: &str) -> Vec<Piece> {
+        let Some(bodies) = bodies.filter(|bodies| !self.is_searched_whole(bodies)) else { return vec![piece] };
+        let text = format!(
+            "the {} {what} of `{}` span {}, {}; each is placed on its own{unless}",
+            bodies.boxes.len(),
+            piece.name,
+            size_text(self.size_mm(&piece)),
+            self.room.describe()
+        );
+        self.call.warn("repacked", text);
+        piece.divide_into(&bodies)
+    }
 }
 
 impl Model {
@@ -79,9 +115,15 @@ impl Model {
         ensure!(!mesh.indices.is_empty(), "the model has no triangles");
         let by_body = settings.placing.split_bodies && !settings.placing.as_is;
         let mut pieces = split(&mesh, &job.name, job.models.len(), by_body)?;
-        if !by_body && matches!(settings.scope(false), Scope::Search(_)) {
-            let room = settings.placing.whole_room();
-            pieces = pieces.into_iter().flat_map(|piece| repack(call, piece, &room, part_gap_mm)).collect();
+        if !by_body {
+            let given_deg = if let Scope::Given(angles_deg) = settings.scope(false) { Some(angles_deg) } else { None };
+            let repacking = Repacking { call, room: settings.placing.whole_room(), gap_mm: part_gap_mm, given_deg };
+            let objects = Zones::objects(call)?;
+            let by_object = pieces.into_iter().enumerate().flat_map(|(part, piece)| {
+                let own = objects.iter().filter(|object| object.part == part).map(|object| object.bounds);
+                repacking.by_object(piece, &own.collect::<Vec<_>>())
+            });
+            pieces = by_object.flat_map(|piece| repacking.by_body(piece)).collect();
             check_count(&pieces)?;
         }
         check_copies(&pieces, settings.placing.copies)?;

@@ -32,7 +32,7 @@ impl Stage for Orient {
     const HELP: &str = "Turns a model into parts that stand on the plate: chooses their build style, and packs them.";
     const INPUTS: &[Port] = &[
         Port::whole::<Mesh>("mesh", "The model."),
-        Port::whole::<Zones>("zones", "Its support blockers and enforcers.").optional(),
+        Port::whole::<Zones>("zones", "Its objects, support blockers and enforcers.").optional(),
     ];
     const OUTPUTS: &[Port] = &[
         Port::whole::<Mesh>("mesh", "The placed parts."),
@@ -94,7 +94,7 @@ impl Orient {
             size_text(high),
             room.describe()
         );
-        call.emit("zones", Zones::new(&Zones::read(call)?, &mesh));
+        call.emit("zones", Zones::new(&Zones::read(call)?, &[], &mesh));
         call.emit("mesh", mesh);
         call.emit("style", Style::default());
         Ok(())
@@ -141,7 +141,7 @@ impl Whole for Orient {
         }
         let zones = crate::zones::place(&Zones::read(call)?, &call.input("mesh")?, &model.pieces, &placed)?;
         let mesh = assemble(&model.pieces, &placed, threads);
-        call.emit("zones", Zones::new(&zones, &mesh));
+        call.emit("zones", Zones::new(&zones, &[], &mesh));
         call.emit("mesh", mesh);
         call.emit("style", style);
         Ok(())

@@ -64,7 +64,11 @@ impl Piece {
 
     /// A piece for each of its separate bodies.
     pub fn into_bodies(self) -> Vec<Piece> {
-        let Some(bodies) = Bodies::find(&self.mesh) else { return vec![self] };
+        Bodies::find(&self.mesh).map_or_else(|| vec![self.clone()], |bodies| self.divide_into(&bodies))
+    }
+
+    /// A piece for each of these bodies of its mesh.
+    pub fn divide_into(&self, bodies: &Bodies) -> Vec<Piece> {
         let mut groups = vec![Vec::new(); bodies.boxes.len()];
         for (index, corners) in self.mesh.indices.iter().enumerate() {
             groups[bodies.of_vertex[corners[0] as usize] as usize].push(index);

@@ -22,7 +22,7 @@ use std::path::Path;
 use layerc_mesh::{space, surface, tree, weld};
 use layerc_plugin_api::{Call, Json, Mesh, Port, Result, Stage, Whole, ensure, object, params};
 use layerc_text::{one_line, short};
-use layerc_zones::{Kind, Zone, Zones};
+use layerc_zones::{Kind, Object, Zone, Zones};
 
 use load::Imported;
 use mend::Solid;
@@ -37,6 +37,8 @@ params! {
         scale: f64 = 1.0, 1e-6..=1e6;
         /// The machine's size, which helps to tell when a model is in another unit.
         build_volume_mm: Option<[f64; 3]>, 0.0..=1e6;
+        /// Says that `zones` reaches whatever makes the supports. Otherwise a project's blockers and enforcers get a warning.
+        zones_are_wired: bool = false;
     }
 }
 
@@ -46,7 +48,7 @@ impl Stage for Import {
     const INPUTS: &[Port] = &[];
     const OUTPUTS: &[Port] = &[
         Port::whole::<Mesh>("mesh", "One part for each file, where the file has it."),
-        Port::whole::<Zones>("zones", "The support blockers and enforcers of slicers' projects."),
+        Port::whole::<Zones>("zones", "The objects, support blockers and enforcers of slicers' projects."),
     ];
     type Params = Import;
 }
@@ -78,7 +80,14 @@ impl Import {
         {
             call.warn("unit", format!("{name}: {doubt}"));
         }
-        repairs.messages(&name).chain(project.messages(&name)).for_each(|message| call.say(message));
+        repairs.messages(&name, solid.volume_mm3).chain(project.messages(&name)).for_each(|message| call.say(message));
+        if !self.zones_are_wired && project.blockers.len() + project.enforcers.len() > 0 {
+            let text = format!(
+                "{name}: its support blockers and enforcers have no effect, since the machine file does not wire `zones`; \
+                 let that file extend a preset, or wire them as base/model and base/resin do and set zones_are_wired"
+            );
+            call.warn("dropped-settings", text);
+        }
         let entry = object! {
             "file": name,
             "format": format.name(),
@@ -96,11 +105,12 @@ impl Whole for Import {
         let paths = call.job()?.models;
         ensure!(!paths.is_empty(), "there is no model; name an STL, 3MF, OBJ or PLY file");
         let (mut whole, mut offsets, mut entries) = (Solid::default(), vec![0], Vec::new());
-        let (mut zones, mut projects) = (Vec::new(), Vec::new());
+        let (mut zones, mut objects, mut projects) = (Vec::new(), Vec::new(), Vec::new());
         for (part, path) in paths.iter().enumerate() {
             let named = |error| format!("{}: {error}", one_line(&path.to_string_lossy()));
             let (Imported { solid, project, .. }, entry) = params.load(path, call).map_err(named)?;
             projects.extend(project.report(&file_name(path)));
+            objects.extend(project.objects.iter().map(|&bounds| Object { part, bounds }));
             for (kind, shells) in [(Kind::Blocker, project.blockers), (Kind::Enforcer, project.enforcers)] {
                 let zone =
                     |shell: surface::Surface| Zone { kind, part, mesh: Mesh::new(shell.positions, shell.triangles) };
@@ -122,7 +132,7 @@ impl Whole for Import {
         mesh.part_offsets = (paths.len() > 1).then(|| offsets.into());
         mesh.part_names =
             Some(paths.iter().map(|path| one_line(&path.file_stem().unwrap_or_default().to_string_lossy())).collect());
-        call.emit("zones", Zones::new(&zones, &mesh));
+        call.emit("zones", Zones::new(&zones, &objects, &mesh));
         call.emit("mesh", mesh);
         Ok(())
     }

@@ -25,6 +25,7 @@ pub(crate) fn solidify(model: Model, factor: f64, threads: Threads) -> Result<Im
         "it has no triangles to build; select the model and export it again"
     );
     project.surfaces().chain([&mut surface]).try_for_each(|surface| scale(surface, factor, threads))?;
+    project.extents.as_flattened_mut().as_flattened_mut().iter_mut().for_each(|number| *number *= factor);
     let mended = if surface.triangles.is_empty() {
         Ok((Solid::default(), repairs))
     } else {

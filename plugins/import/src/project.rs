@@ -4,15 +4,27 @@ use std::collections::BTreeSet;
 
 use layerc_plugin_api::{Json, Message, Result, Threads, object};
 use layerc_text::{one_line, short};
+use layerc_zones::Kind;
 
 use crate::mend::{Solid, mend};
 use crate::repairs::{Repair, Repairs};
-use crate::space::{Bounds, bounds, centre};
-use crate::subtract::subtract;
+use crate::space::{Bounds, bounds, centre, widened};
+use crate::subtract::{block, subtract};
 use crate::surface::Surface;
 
 /// How deep an object lies in the bed before it counts as sunk. Less is the rounding of one that stands on it.
 const SUNK_MM: f64 = 1e-3;
+
+/// How far round another object a zone has no say, which leaves room for the tips along that object's edge.
+const NEIGHBOUR_MM: f64 = 1.0;
+
+/// A support blocker or enforcer.
+pub(crate) struct Zone {
+    pub(crate) kind: Kind,
+    pub(crate) surface: Surface,
+    /// The object to which it is confined, as an index of the project's `extents`.
+    pub(crate) owner: Option<usize>,
+}
 
 /// Something that a slicer builds on its own, where the build puts it.
 #[derive(Default)]
@@ -30,8 +42,11 @@ pub(crate) struct Project {
     pub(crate) objects: Vec<Object>,
     /// Whether a slicer saved it, so that nothing below z = 0 is built.
     pub(crate) has_bed: bool,
-    pub(crate) blockers: Vec<Surface>,
-    pub(crate) enforcers: Vec<Surface>,
+    /// The box round each object's material.
+    pub(crate) extents: Vec<Bounds>,
+    pub(crate) zones: Vec<Zone>,
+    /// Whether its zones count for every object, as Cura's do.
+    pub(crate) shares_zones: bool,
     /// The names of settings that have no effect here.
     pub(crate) dropped: BTreeSet<String>,
 }
@@ -42,6 +57,8 @@ pub(crate) struct Outcome {
     /// Closed shells that steer the supports.
     pub(crate) blockers: Vec<Surface>,
     pub(crate) enforcers: Vec<Surface>,
+    /// The box round each object that its slicer places on its own.
+    pub(crate) objects: Vec<Bounds>,
     negatives: usize,
     drain_holes: usize,
     /// The name of each object that the bed cut, and how deep it lay in mm.
@@ -55,7 +72,7 @@ impl Project {
         let of_objects = self.objects.iter_mut().flat_map(|Object { material, negatives, drain_holes, .. }| {
             std::iter::once(material).chain(negatives).chain(drain_holes)
         });
-        of_objects.chain(&mut self.blockers).chain(&mut self.enforcers)
+        of_objects.chain(self.zones.iter_mut().map(|zone| &mut zone.surface))
     }
 
     /// Takes out the material of the objects from which nothing is cut. `unit_mm` is the length of its unit.
@@ -97,17 +114,35 @@ impl Project {
                 None => repairs.note(Repair::NotBuilt, None),
             }
         }
-        for (zones, closed) in [(self.blockers, &mut outcome.blockers), (self.enforcers, &mut outcome.enforcers)] {
-            for zone in zones {
-                match mend(zone, false, Repairs::default(), threads) {
-                    Ok((zone, _)) => closed.push(zone.surface),
-                    Err(_) => repairs.note(Repair::NotBuilt, None),
-                }
-                threads.checkpoint()?;
+        for Zone { kind, surface, owner } in self.zones {
+            let closed = if kind == Kind::Blocker { &mut outcome.blockers } else { &mut outcome.enforcers };
+            if let Ok((zone, _)) = mend(surface, false, Repairs::default(), threads) {
+                let own = owner.filter(|_| !self.shares_zones).map(|owner| self.extents[owner]);
+                closed.extend(confined(zone, own, &self.extents, threads).map(|zone| zone.surface));
+            } else {
+                repairs.note(Repair::NotBuilt, None);
             }
+            threads.checkpoint()?;
         }
+        outcome.objects = if self.has_bed { self.extents } else { Vec::new() };
         Ok(outcome)
     }
+}
+
+/// What is left of a zone outside the columns of the objects that stand beside its own.
+fn confined(zone: Solid, own: Option<Bounds>, objects: &[Bounds], threads: Threads) -> Option<Solid> {
+    let extent = bounds(&zone.surface.positions);
+    let column = |other: &Bounds| {
+        let [low, high] = own?;
+        let gap_mm =
+            (0..2).map(|axis| (other[0][axis] - high[axis]).max(low[axis] - other[1][axis])).reduce(f64::max)?;
+        let mut column = widened(*other, NEIGHBOUR_MM.min(gap_mm / 2.0));
+        [column[0][2], column[1][2]] = widened(extent, NEIGHBOUR_MM).map(|corner| corner[2]);
+        (gap_mm >= 0.0 && overlap(extent, column)).then(|| block(column))
+    };
+    let columns: Vec<Surface> = objects.iter().filter_map(column).collect();
+    // A zone that cannot be cut still serves its own object.
+    if columns.is_empty() { Some(zone) } else { subtract(&zone, columns, None, threads).unwrap_or(Some(zone)) }
 }
 
 impl Object {
@@ -116,17 +151,16 @@ impl Object {
         if self.material.triangles.is_empty() {
             return Ok(None);
         }
-        let mut closed = |surface: Surface| -> Result<Solid> {
-            let solid;
-            (solid, *repairs) = mend(surface, false, repairs.clone(), threads)?;
-            Ok(solid)
-        };
-        let body = closed(self.material)?;
+        let body;
+        (body, *repairs) = mend(self.material, false, repairs.clone(), threads)?;
         let (extent, mut cutters) = (bounds(&body.surface.positions), Vec::new());
         for (negative, place) in self.negatives.into_iter().zip(1..) {
-            if overlap(extent, bounds(&negative.positions)) {
+            let own = bounds(&negative.positions);
+            if overlap(extent, own) {
                 let named = |error| format!("its negative volume {place} cannot be subtracted: {error}");
-                cutters.push(closed(negative).map_err(named)?.surface);
+                let (cutter, mended) = mend(negative, false, Repairs::default(), threads).map_err(named)?;
+                repairs.add(&mended, shared_mm3(extent, own).min(body.volume_mm3));
+                cutters.push(cutter.surface);
             }
         }
         for hole in self.drain_holes {
@@ -141,6 +175,11 @@ impl Object {
 
 fn overlap([low, high]: Bounds, [from, to]: Bounds) -> bool {
     (0..3).all(|axis| low[axis] < to[axis] && from[axis] < high[axis])
+}
+
+/// The volume in which two boxes overlap, if they do.
+fn shared_mm3([low, high]: Bounds, [from, to]: Bounds) -> f64 {
+    (0..3).map(|axis| high[axis].min(to[axis]) - low[axis].max(from[axis])).product()
 }
 
 impl Outcome {

@@ -77,8 +77,6 @@ struct Tally {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Repairs {
     tallies: BTreeMap<Repair, Tally>,
-    /// The volume of the mended model.
-    pub(crate) volume_mm3: f64,
 }
 
 impl Repairs {
@@ -98,6 +96,14 @@ impl Repairs {
         self.tallies.entry(repair).or_default().affected_mm3 += volume_mm3;
     }
 
+    /// Adds the repairs of a shape that has a say in no more than `most_mm3` of this model.
+    pub(crate) fn add(&mut self, other: &Repairs, most_mm3: f64) {
+        for (repair, tally) in other.made() {
+            self.note_many(*repair, tally.count, tally.first_mm);
+            self.affects(*repair, tally.affected_mm3.abs().min(most_mm3));
+        }
+    }
+
     fn made(&self) -> impl Iterator<Item = (&Repair, &Tally)> {
         self.tallies.iter().filter(|(_, tally)| tally.count > 0)
     }
@@ -115,12 +121,12 @@ impl Repairs {
         Json::object(self.counts().map(|(code, count)| (code, count.into())))
     }
 
-    /// One warning for each kind.
-    pub(crate) fn messages(&self, file: &str) -> impl Iterator<Item = Message> {
+    /// One warning for each kind. `volume_mm3` is that of the finished model.
+    pub(crate) fn messages(&self, file: &str, volume_mm3: f64) -> impl Iterator<Item = Message> {
         self.made().map(move |(repair, &Tally { count, first_mm, affected_mm3 })| {
             let [code, done, one, many] = repair.wording();
             let mut text = format!("{file}: {done} {count} {}", if count == 1 { one } else { many });
-            let share = (affected_mm3 / self.volume_mm3).abs();
+            let share = (affected_mm3 / volume_mm3).abs();
             if share >= NOTABLE {
                 text +=
                     &format!(" (may affect {} mm³, {:.1}% of the volume)", short(affected_mm3.abs()), 100.0 * share);

@@ -153,6 +153,15 @@ fn bed(extent: Bounds, top_mm: f64) -> Operand {
     Operand { mesh: block, is_simple: true }
 }
 
+/// The surface of a box.
+pub(crate) fn block(extent: Bounds) -> Surface {
+    let faces = [[0, 2, 3, 1], [4, 5, 7, 6], [0, 1, 5, 4], [2, 6, 7, 3], [0, 4, 6, 2], [1, 3, 7, 5]];
+    Surface {
+        positions: (0..8).map(|corner: usize| [0, 1, 2].map(|axis| extent[(corner >> axis) & 1][axis])).collect(),
+        triangles: faces.into_iter().flat_map(|[a, b, c, d]| [[a, b, c], [a, c, d]]).collect(),
+    }
+}
+
 /// Stretches a cutter so that each side of its box moves out by [`FLUSH`].
 fn grown(mut cutter: Surface) -> Surface {
     let extent @ [low, high] = bounds(&cutter.positions);

@@ -6,6 +6,7 @@ mod table;
 pub(crate) use describe::{choice_json, warn_about};
 use layerc_plugin_api::{Call, Json, Mesh, Message, Port, Result, Stage, Whole, object, params};
 use layerc_text::{Axis, Mark, Plot};
+use layerc_zones::Zones;
 
 use crate::choose::Model;
 use crate::decide::goals::{Achieved, FIGURES};
@@ -33,7 +34,10 @@ params! {
 impl Stage for Advise {
     const NAME: &str = "advise";
     const HELP: &str = "Turns a model into a list of its best build styles, and a plot of their trade-off.";
-    const INPUTS: &[Port] = &[Port::whole::<Mesh>("mesh", "The model.")];
+    const INPUTS: &[Port] = &[
+        Port::whole::<Mesh>("mesh", "The model."),
+        Port::whole::<Zones>("zones", "Its objects, if it is a project.").optional(),
+    ];
     const OUTPUTS: &[Port] = &[];
     type Params = Advise;
 

@@ -227,7 +227,6 @@ impl Draft {
             solid.keep(&of().map(|shell| ways[shell] != 0).collect::<Vec<_>>());
             solid.surface.drop_unused_vertices();
         }
-        repairs.volume_mm3 = solid.volume_mm3;
         Ok((solid, repairs))
     }
 }

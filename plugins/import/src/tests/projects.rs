@@ -5,6 +5,7 @@ use proptest::prelude::*;
 use super::packages::{ITEM, group, model, package, zip};
 use super::*;
 use crate::space::bounds;
+use crate::surface::Surface;
 
 const ROOT: &str = "3D/3dmodel.model";
 const PRUSA: &str = "Metadata/Slic3r_PE_model.config";
@@ -268,4 +269,37 @@ fn shape_that_is_not_triangles_is_refused_by_name_even_if_not_required() {
     assert_refused(package("xmlns:q='urn:voxels' requiredextensions='q'", &object(1, &cube), ITEM), "`urn:voxels`");
     let keystore = "<Relationships><Relationship Target='/k.xml' Type='x/2019/04/keystore'/></Relationships>";
     assert_refused(zip(&[("_rels/.rels", keystore), (ROOT, &model("", &object(1, &cube), ITEM))]), "encrypted");
+}
+
+#[test]
+fn repair_is_weighed_against_the_finished_model_and_a_cutters_only_where_it_cuts() {
+    let warnings = |bytes: Vec<u8>| {
+        let model = read(Source::from_bytes(bytes), "", Threads::SERIAL).unwrap();
+        let Imported { solid, repairs, .. } = solidify(model, 1.0, Threads::SERIAL).unwrap();
+        format!("{:?}", repairs.messages("a.3mf", solid.volume_mm3).collect::<Vec<_>>())
+    };
+    // Each cutter takes 200 mm³ of 1000.
+    let (slice, huge) = (block([0.0, 0.0, 8.0], [10.0; 3]), block([-50.0, -50.0, 8.0], [50.0; 3]));
+    for cutter in [slice, huge] {
+        let said = warnings(cut(inverted(&body()), cutter.clone()));
+        assert!(said.contains("1000 mm³, 125.0% of"), "{said}");
+        let said = warnings(cut(body(), inverted(&cutter)));
+        assert!(said.contains("200 mm³, 25.0% of"), "{said}");
+    }
+}
+
+#[test]
+fn blocker_stops_short_of_the_next_object_unless_it_is_curas() {
+    // The blocker spans 5 to 15, and covers the other object, from 11 to 13. Its column is half of their gap wider.
+    let loaded = load(bambu("support_blocker", "<item objectid='2'/><item objectid='7'/>", ""));
+    let Surface { positions, triangles } = loaded.project.blockers[0].clone();
+    assert!((layerc_plugin_api::Mesh::new(positions, triangles).volume_mm3() - (1000.0 - 90.0)).abs() < 0.01);
+    assert_eq!(loaded.project.objects, [[[0.0; 3], [10.0; 3]], [[11.0; 3], [13.0; 3]]]);
+
+    let mark = "<metadatagroup><metadata name='cura:anti_overhang_mesh'>True</metadata></metadatagroup>";
+    let objects = [(1, mesh(&body())), (2, mark.to_owned() + &mesh(&corner())), (3, mesh(&cube([11.0; 3], 2.0)))];
+    let objects = objects.map(|(id, inside)| object(id, &inside)).concat()
+        + &group(4, "<component objectid='1'/><component objectid='2'/>");
+    let loaded = load(package(CURA, &objects, "<item objectid='4'/><item objectid='3'/>"));
+    assert_eq!(loaded.project.blockers[0].triangles.len(), 12);
 }

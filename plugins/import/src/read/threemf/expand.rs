@@ -3,14 +3,15 @@
 use layerc_plugin_api::{Result, bail, ensure};
 use layerc_space::{scaled, unit};
 use layerc_text::one_line;
+use layerc_zones::Kind;
 
 use super::Node;
 use super::part::Transform;
 use super::slicers::{DrainHole, Listed, Role, Source};
 use crate::limits;
-use crate::project::{Object, Project};
+use crate::project::{Object, Project, Zone};
 use crate::repairs::{Repair, Repairs};
-use crate::space::{along, cross};
+use crate::space::{along, bounds, cross};
 use crate::surface::{Surface, keep, reversed};
 
 /// How far from the surface PrusaSlicer begins a drain hole, in mm.
@@ -28,6 +29,7 @@ pub(super) struct Expansion<'a> {
 /// An object while its volumes are gathered.
 struct Open<'a> {
     object: Object,
+    zones: Vec<Zone>,
     listed: Option<&'a Listed>,
     /// How many meshes it has had.
     meshes: usize,
@@ -38,8 +40,12 @@ impl<'a> Expansion<'a> {
     pub(super) fn add(&mut self, index: usize, transform: Transform, role: Option<Role>) -> Result<()> {
         let node = &self.nodes[index];
         let object = Object { name: node.title(), ..Object::default() };
-        let mut open = Open { object, listed: node.listed.as_ref(), meshes: 0 };
+        let mut open = Open { object, zones: Vec::new(), listed: node.listed.as_ref(), meshes: 0 };
         self.gather(index, transform, role, &mut open)?;
+        let material = &open.object.material.positions;
+        let owner = (!material.is_empty()).then_some(self.project.extents.len());
+        self.project.extents.extend(owner.map(|_| bounds(material)));
+        self.project.zones.extend(open.zones.into_iter().map(|zone| Zone { owner, ..zone }));
         self.project.objects.push(open.object);
         Ok(())
     }
@@ -89,17 +95,17 @@ impl<'a> Expansion<'a> {
                 range.end - 1
             );
             kept[range.clone()].fill(false);
-            self.sort(excerpt(&surface, range.clone()), volume.role, &mut open.object);
+            self.sort(excerpt(&surface, range.clone()), volume.role, open);
         }
         if kept.contains(&false) {
             keep(&mut surface.triangles, &kept);
             surface.drop_unused_vertices();
         }
-        self.sort(surface, role, &mut open.object);
+        self.sort(surface, role, open);
         limits::check_triangles(open.object.material.triangles.len() as u64)
     }
 
-    fn sort(&mut self, surface: Surface, role: Role, object: &mut Object) {
+    fn sort(&mut self, surface: Surface, role: Role, open: &mut Open) {
         if surface.triangles.is_empty() {
             return;
         }
@@ -107,10 +113,10 @@ impl<'a> Expansion<'a> {
             self.repairs.note(Repair::NotBuilt, None);
         }
         match role {
-            Role::Material => object.material.append(surface),
-            Role::Negative => object.negatives.push(surface),
-            Role::Blocker => self.project.blockers.push(surface),
-            Role::Enforcer | Role::Support => self.project.enforcers.push(surface),
+            Role::Material => open.object.material.append(surface),
+            Role::Negative => open.object.negatives.push(surface),
+            Role::Blocker => open.zones.push(Zone { kind: Kind::Blocker, surface, owner: None }),
+            Role::Enforcer | Role::Support => open.zones.push(Zone { kind: Kind::Enforcer, surface, owner: None }),
             Role::Modifier => {}
         }
     }

@@ -132,6 +132,7 @@ impl Scene {
         );
         self.holes = self.notes.take_holes(&root)?;
         let mut project = Project { has_bed: self.notes.is_project || root.is_from_cura, ..Project::default() };
+        project.shares_zones = root.is_from_cura;
         project.dropped.append(&mut self.notes.dropped);
         project.dropped.append(&mut root.settings);
         (self.root, self.unit_mm) = (entry, root.unit_mm.unwrap_or(1.0));
