@@ -43,3 +43,23 @@ fn test_squares_get_every_pass_and_the_fit_counts_them() {
     let energy_j_mm2 = sandbox.report("fit")["stages"]["fit"]["cut_energy_j_mm2"].as_f64().unwrap();
     assert!((energy_j_mm2 - 3.0 * 6.0 / 12.0 / 5.0).abs() < 1e-4);
 }
+
+#[test]
+fn fit_names_a_row_that_the_machine_cannot_have_cut() {
+    let sandbox = Sandbox::default();
+    for (row, warned) in [("10,5", false), ("100,5", true), ("10,3000", true)] {
+        sandbox.write("cuts.csv", format!("power_w,speed_mm_s,cut_through\n{row},1\n"));
+        let run = sandbox.run("calibrate -m grbl-stack --fit cuts.csv --layer-height 4 -o fit").ok();
+        assert_eq!(run.stderr.contains("line 2: "), warned, "{}", run.stderr);
+    }
+}
+
+#[test]
+fn numbers_of_the_test_only_mark_a_sheet_that_is_cut_at_the_highest_speed() {
+    let sandbox = Sandbox::default();
+    sandbox.run("calibrate -m grbl-stack --layer-height 0.3 --set cut_energy_j_mm2=0.15 -o test").ok();
+    let cuts = cuts(&sandbox.text("test/calibration.gcode"));
+    let numbers = cuts.iter().filter(|cut| cut.feature == "engrave");
+    let most_j_mm = numbers.map(|cut| cut.power / 100.0 / (cut.feed_mm_min / 60.0)).fold(0.0, f64::max);
+    assert!((0.2..0.4).contains(&(most_j_mm / (0.3 * 0.15))), "{most_j_mm}");
+}

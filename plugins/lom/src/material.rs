@@ -88,20 +88,21 @@ params! {
 impl Limits {
     /// Refuses what the machine cannot do. `names` are those of the two parameters.
     pub fn admit(&self, names: [&str; 2], power_w: f64, speed_mm_s: f64) -> Result<()> {
+        let excess = self.excess(names, power_w, speed_mm_s);
+        excess.map_or(Ok(()), |excess| Err(format!("{excess}; choose a value in that range").into()))
+    }
+
+    /// Says which of the two lies beyond the machine's range, if either does.
+    pub fn excess(&self, names: [&str; 2], power_w: f64, speed_mm_s: f64) -> Option<String> {
         let asked = [
             (power_w, [self.min_laser_power_w, self.laser_power_w], "W"),
             (speed_mm_s, [self.min_speed_mm_s, self.max_speed_mm_s], "mm/s"),
         ];
-        for (name, (value, [low, high], unit)) in names.into_iter().zip(asked) {
-            ensure!(
-                (low..=high).contains(&value),
-                "{name} is {} {unit}, and the machine works from {} to {} {unit}; choose a value in that range",
-                short(value),
-                short(low),
-                short(high)
-            );
-        }
-        Ok(())
+        names.into_iter().zip(asked).find_map(|(name, (value, [low, high], unit))| {
+            let [given, from, to] = [value, low, high].map(short);
+            let text = || format!("{name} is {given} {unit}, and the machine works from {from} to {to} {unit}");
+            (!(low..=high).contains(&value)).then(text)
+        })
     }
 }
 

@@ -7,7 +7,7 @@ use layerc_plugin_api::{Call, Error, Message, Port, Result, Stage, Whole, bail, 
 use layerc_text::{Axis, Column, MILLIMETRES, Mark, Measurement, Plot, Table, YES_OR_NO, material_file, short};
 
 use crate::heat::{BurnModel, Sample, extremes};
-use crate::material::Material;
+use crate::material::{Limits, Material};
 
 const POWER: Column = Column {
     name: "power_w",
@@ -31,6 +31,7 @@ const ROUNDING_SHARE: f64 = 0.9999;
 /// One square of the test, and one result of it.
 #[derive(Clone, Copy)]
 struct Square {
+    line: usize,
     cut: Cut,
     result: f64,
 }
@@ -70,7 +71,7 @@ impl Results {
                 "line {line}: `passes` is {}; it must be a count",
                 short(passes)
             );
-            Ok(Square { cut: Cut { power_w, speed_mm_s, passes: passes as u32 }, result })
+            Ok(Square { line, cut: Cut { power_w, speed_mm_s, passes: passes as u32 }, result })
         };
         found.rows.into_iter().map(square).collect()
     }
@@ -108,6 +109,7 @@ fn plot(model: &BurnModel) -> String {
 params! {
     pub(crate) struct FitSheet {
         ..material: Material;
+        ..limits: Limits;
         /// The thickness of the sheet that was cut.
         layer_height_mm: f64 = 0.11, 0.0001..=100.0;
         /// Whether that was measured, as `--layer-height` says, and is not just that of the machine's material.
@@ -193,8 +195,18 @@ impl Whole for FitSheet {
             );
             call.warn("passes-assumed", text);
         }
+        let excess = |square: &Square| {
+            let Cut { power_w, speed_mm_s, .. } = square.cut;
+            let names = [POWER, SPEED].map(|column| format!("line {}: `{}`", square.line, column.name));
+            params.limits.excess([&names[0], &names[1]], power_w, speed_mm_s)
+        };
+        if let Some(excess) = widths.iter().chain(&trials).find_map(excess) {
+            let advice =
+                "the fit is wrong unless another machine made the test; give W and mm/s, not the G-code's S and F";
+            call.warn("beyond-machine", format!("{excess}; {advice}"));
+        }
         let sample =
-            |&Square { cut, result }| Sample { power_w: cut.power_w, speed_mm_s: cut.speed_mm_s, width_mm: result };
+            |&Square { cut, result, .. }| Sample { power_w: cut.power_w, speed_mm_s: cut.speed_mm_s, width_mm: result };
         let samples: Vec<Sample> = widths.iter().map(sample).filter(|sample| sample.width_mm > 0.0).collect();
         ensure!(
             !samples.is_empty() || !trials.is_empty(),
@@ -255,6 +267,7 @@ mod tests {
     fn cutting_energy_lies_above_every_failure() {
         let energy = |rows: &[[f64; 3]]| {
             let square = |&[power_w, speed_mm_s, result]: &[f64; 3]| Square {
+                line: 0,
                 cut: Cut { power_w, speed_mm_s, passes: 1 },
                 result,
             };

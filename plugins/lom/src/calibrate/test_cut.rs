@@ -13,7 +13,8 @@ use crate::stack::sheets::Bed;
 const SQUARE_MM: f64 = 10.0;
 const NUMBER_MM: f64 = 4.0;
 const PITCH_MM: f64 = 22.0;
-/// The numbers are written this many times as fast as a cut, which marks the sheet without going through.
+/// The numbers are written this many times as fast as a cut, which marks the sheet without going through. Where
+/// the machine is too slow for that, the power is lowered instead.
 const MARKING_SPEEDUP: f64 = 4.0;
 
 params! {
@@ -95,7 +96,17 @@ impl PerLayer for TestCut {
             if usual.passes > 1 { ["passes,".into(), format!("{},", usual.passes)] } else { Default::default() };
         let mut table = format!("square,power_w,speed_mm_s,{heading}width_mm,cut_through\n");
         let mut cuts = Vec::<Line>::new();
-        let marking_mm_s = (MARKING_SPEEDUP * usual.speed_mm_s).min(limits.max_speed_mm_s);
+        let wanted_mm_s = MARKING_SPEEDUP * usual.speed_mm_s;
+        let speed_mm_s = wanted_mm_s.min(limits.max_speed_mm_s);
+        let power_w = (usual.power_w * (speed_mm_s / wanted_mm_s)).max(limits.min_laser_power_w);
+        let marking = Cut { power_w, speed_mm_s, passes: 1 };
+        if params.cutting.material.depth_mm(power_w, speed_mm_s) >= params.layer_height_mm {
+            let [power, speed] = [power_w, speed_mm_s].map(short);
+            call.warn(
+                "cuts-too-deep",
+                format!("the squares' numbers, at {power} W and {speed} mm/s, may go through the sheet"),
+            );
+        }
         for (row, &power_w) in powers_w.iter().enumerate() {
             for (column, &speed_mm_s) in speeds_mm_s.iter().enumerate() {
                 limits.admit(["one of test_powers_w", "one of test_speeds_mm_s"], power_w, speed_mm_s)?;
@@ -104,8 +115,7 @@ impl PerLayer for TestCut {
                 let y = centre[1] + ((powers_w.len() - 1) as f64 / 2.0 - row as f64) * PITCH_MM - SQUARE_MM / 2.0;
                 for stroke in layerc_font::strokes(&number.to_string(), NUMBER_MM) {
                     let stroke = stroke.iter().map(|point| [x + point[0], y - 1.5 * NUMBER_MM + point[1]]).collect();
-                    let cut = Cut { speed_mm_s: marking_mm_s, passes: 1, ..usual };
-                    cuts.push(Line { feature: Feature::Engrave, points: stroke, cut });
+                    cuts.push(Line { feature: Feature::Engrave, points: stroke, cut: marking });
                 }
                 let points = closed(&rectangle([x, y], [x + SQUARE_MM, y + SQUARE_MM]));
                 cuts.push(Line { feature: Feature::Contour, points, cut: Cut { power_w, speed_mm_s, ..usual } });
