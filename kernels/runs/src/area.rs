@@ -8,10 +8,9 @@ use std::hint::select_unpredictable;
 
 use layerc_plugin_api::Mask;
 
-use crate::RunWriter;
-use crate::chains::{Chains, Point, resort};
-use crate::coverage::{Cells, Gap, Piece, greater, lesser, pixel};
-use crate::runs::{BURST, Pen};
+use crate::chains::{Chains, Point, pixel, resort};
+use crate::coverage::{Cells, Gap, Piece, greater, lesser};
+use crate::runs::{BURST, Pen, RunWriter};
 
 /// The rows of a band.
 const BAND: u32 = 16;

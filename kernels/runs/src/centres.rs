@@ -5,8 +5,7 @@
 
 use layerc_plugin_api::Mask;
 
-use crate::chains::{Chains, Edge, resort};
-use crate::coverage::pixel;
+use crate::chains::{Chains, Edge, pixel, resort};
 
 /// How many rows of an edge are worked out at once. Those beyond its end are overwritten by the next edge.
 const BLOCK: usize = 4;

@@ -2,13 +2,17 @@
 
 use layerc_plugin_api::{Screen, Section};
 
-use crate::coverage::pixel;
-
 /// A column and a row, as real numbers.
 pub(crate) type Point = [f64; 2];
 
 /// Rows are rounded to this, so that a wall that is level but for rounding is level. It moves a grey by an eighth.
 pub(crate) const GRID: f64 = 1.0 / 1024.0;
+
+/// The pixel of a column that is not negative, which is first rounded to 2⁻¹⁶. It is quicker than a cast.
+#[inline(always)]
+pub(crate) fn pixel(column: f64) -> u32 {
+    ((column + (1u64 << 36) as f64).to_bits() >> 16) as u32
+}
 
 /// A stretch of a ring whose points, `first..=last`, are stored with their rows ascending.
 #[derive(Clone, Copy)]

@@ -4,7 +4,7 @@
 //! its coverage only where rings do not overlap. So where several chains share a pixel, the row is cut into slabs in
 //! which no edges cross, and only the edges with winding 0 on one side are summed.
 
-use crate::chains::{GRID, Point};
+use crate::chains::{GRID, Point, pixel};
 use crate::runs::Pen;
 
 /// The part of an edge that lies in the row. `top` is above `bottom`.
@@ -22,12 +22,6 @@ impl Piece {
         let x = top[0] + (bottom[0] - top[0]) * ((y - top[1]) / (bottom[1] - top[1]));
         x.max(top[0].min(bottom[0])).min(top[0].max(bottom[0]))
     }
-}
-
-/// The pixel of a column that is not negative, which is first rounded to 2⁻¹⁶. It is quicker than a cast.
-#[inline(always)]
-pub(crate) fn pixel(column: f64) -> u32 {
-    ((column + (1u64 << 36) as f64).to_bits() >> 16) as u32
 }
 
 /// The grey nearest to a number from 0 to 255.

@@ -7,7 +7,7 @@ use super::params::quoted;
 use super::{Pipeline, Step};
 use crate::machine::FORMAT;
 use crate::machine::read_back::ReadBack;
-use crate::machine::syntax::Entry;
+use crate::machine::syntax::{Entry, Name};
 
 /// A machine file, and the files that its parameters name, by their paths from it.
 #[derive(Default)]
@@ -59,9 +59,9 @@ impl Flat {
 
 /// The lines of the field `read_back`. They are always written, so that a job does not depend on later defaults.
 fn read_back(pipeline: &Pipeline) -> String {
-    let ReadBack { keeper, files, switch, kept_settings, given_settings } = &pipeline.read_back;
+    let ReadBack { keeper, files, name_endings, switch, kept_settings, given_settings } = &pipeline.read_back;
     let keeper = keeper.as_ref().filter(|keeper| pipeline.steps.iter().any(|step| step.id == keeper.text));
-    let files: Vec<_> = files.iter().map(|file| quoted(&file.text)).collect();
+    let list = |names: &[Name]| names.iter().map(|name| quoted(&name.text)).collect::<Vec<_>>().join(", ");
     let settings = |entries: &[Entry]| {
         let entries: Vec<_> =
             entries.iter().map(|entry| format!("{}: {}", key(&entry.name), entry.value.text())).collect();
@@ -69,7 +69,8 @@ fn read_back(pipeline: &Pipeline) -> String {
     };
     let fields = [
         keeper.map(|keeper| format!("keeper: {}", quoted(&keeper.text))),
-        Some(format!("files: [{}]", files.join(", "))),
+        Some(format!("files: [{}]", list(files))),
+        Some(format!("name_endings: [{}]", list(name_endings))),
         switch.as_ref().map(|switch| format!("switch: {}", quoted(&switch.text))),
         Some(format!("kept_settings: {}", settings(kept_settings))),
         Some(format!("given_settings: {}", settings(given_settings))),

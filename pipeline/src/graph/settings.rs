@@ -107,7 +107,7 @@ impl Settings<'_> {
 
     /// Refuses the names in a user's `read_back` that stand for nothing, and paths that leave the job's folder.
     pub fn check_read_back(&self, whole: bool) -> Result<()> {
-        let ReadBack { keeper, files, switch, kept_settings, given_settings } = &self.machine.read_back;
+        let ReadBack { keeper, files, switch, kept_settings, given_settings, .. } = &self.machine.read_back;
         if let Some(keeper) = keeper.as_ref().filter(|keeper| !keeper.at.is_stock()) {
             self.machine.find(&keeper.text, &keeper.at)?;
         }

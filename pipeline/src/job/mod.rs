@@ -29,6 +29,9 @@ use crate::{Error, Result, Warning};
 /// Where a job keeps its machine file. The stock presets keep the placed model beside it.
 pub(crate) const KEPT_MACHINE: &str = "source/machine.ron";
 
+/// The folder of a job that `--dump` fills, and that is no machine code.
+const DUMPS: &str = "dump";
+
 /// Models, a machine, and settings: all that decides a job.
 #[derive(Clone)]
 #[must_use]
@@ -139,6 +142,9 @@ impl Job {
     }
 
     /// The settings of the request. With `as_is`, a machine file's own turn gives way, but not one among these.
+    ///
+    /// The host must name the two: a stage sees only a parameter's final value, not whether the file or the request gave
+    /// it, and the machine files of 0.1, for which `--as-is` does this too, do not link them.
     fn settings(&self, reads_back: bool) -> Vec<Override> {
         let as_is = self.overrides.iter().rfind(|flag| flag.name == "as_is");
         let as_is = as_is.filter(|flag| !reads_back && flag.node().present().and_then(|on| on.scalar()) == Some(true));
@@ -303,7 +309,7 @@ fn add_dump(registry: &Registry, pipeline: &mut Pipeline, name: &str) -> Result<
     }
     for from in outputs {
         let mut params = Value::default();
-        params.set("path", format!("dump/{}", pipeline.source_name(from)));
+        params.set("path", format!("{DUMPS}/{}", pipeline.source_name(from)));
         if !pipeline.steps.iter().any(|step| step.params == params) {
             watch(registry, pipeline, "dump", from, params)?;
         }

@@ -2,19 +2,20 @@
 
 use std::path::{Path, PathBuf};
 
-use super::{Job, KEPT_MACHINE};
+use super::{DUMPS, Job, KEPT_MACHINE};
 use crate::folder::files::files_under;
 use crate::folder::listing::{REPORT, listed_files};
 use crate::machine::Machine;
 use crate::machine::read_back::ReadBack;
+use crate::machine::syntax::Name;
 use crate::{Error, Result};
 
 /// The longest stem that all these names begin with: `part` for `part.dowels.csv` and `part.sheet-01.dxf`.
-fn shared_stem(names: &[PathBuf]) -> Option<String> {
+fn shared_stem(names: &[PathBuf], endings: &[Name]) -> Option<String> {
     let first = names.first()?.to_string_lossy();
     let mut ends = first.rmatch_indices('.').map(|(dot, _)| dot);
     let end = ends.find(|dot| names.iter().all(|name| name.to_string_lossy().starts_with(&first[..=*dot])))?;
-    Some(first[..end].trim_end_matches(".sequence").into())
+    Some(endings.iter().fold(&first[..end], |stem, ending| stem.trim_end_matches(ending.text.as_str())).into())
 }
 
 /// The folder of a job, given as that or as one of its files.
@@ -80,11 +81,11 @@ impl Job {
                     .collect()
             }
         };
-        let names = names.into_iter().filter(|name| !name.starts_with("dump"));
+        let names = names.into_iter().filter(|name| !name.starts_with(DUMPS));
         let (code, others): (Vec<_>, Vec<_>) =
             names.partition(|name| name.components().count() == 1 && name != Path::new(REPORT));
         job.model_is_kept = model_is_kept;
-        job.name = shared_stem(&code);
+        job.name = shared_stem(&code, &Machine::load(&job.machine)?.read_back.name_endings);
         job.files = code.into_iter().chain(others).map(|name| folder.join(name)).collect();
         job.task = Some(task);
         Ok(job)

@@ -13,6 +13,8 @@ pub(crate) struct ReadBack {
     pub keeper: Option<Name>,
     /// Where the kept model may be in the job's folder. The first that exists counts.
     pub files: Vec<Name>,
+    /// What writers put between the job's name and a file's extension.
+    pub name_endings: Vec<Name>,
     /// A setting that is turned on for the kept model. A stage that has it sees for itself that the model stays as it is.
     pub switch: Option<Name>,
     /// The settings for the kept model, and for one that `--model` gives. A machine need not use them.
@@ -23,7 +25,7 @@ pub(crate) struct ReadBack {
 impl ReadBack {
     /// Takes the fields that a file gives in place of those so far.
     pub(super) fn amend(&mut self, node: &Node) -> Result<()> {
-        let fields = node.fields(&["keeper", "files", "switch", "kept_settings", "given_settings"])?;
+        let fields = node.fields(&["keeper", "files", "name_endings", "switch", "kept_settings", "given_settings"])?;
         for (field, name) in [("keeper", &mut self.keeper), ("switch", &mut self.switch)] {
             *name = fields.get(field).map(Name::new).transpose()?.or(name.take());
         }
@@ -32,6 +34,9 @@ impl ReadBack {
             if let Some(settings) = fields.get(field) {
                 *list = settings.entries()?;
             }
+        }
+        if fields.get("name_endings").is_some() {
+            self.name_endings = fields.items("name_endings")?.into_iter().map(Name::new).collect::<Result<_>>()?;
         }
         if let Some(files) = fields.get("files") {
             self.files = fields.items("files")?.into_iter().map(Name::new).collect::<Result<_>>()?;

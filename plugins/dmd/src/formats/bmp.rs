@@ -3,7 +3,7 @@
 use layerc_maps::Map;
 use layerc_plugin_api::{Result, ensure};
 
-use super::image::{check_size, frame_from_bits, frame_from_map};
+use super::pixels::{check_size, frame_from_bits, frame_from_map};
 use crate::frames::Frame;
 
 /// The file header, the information header and a palette of two colours.

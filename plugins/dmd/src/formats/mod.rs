@@ -3,6 +3,7 @@
 pub mod bmp;
 pub mod dlpc900;
 pub mod image;
+mod pixels;
 pub mod sequence;
 
 use std::io::Read;

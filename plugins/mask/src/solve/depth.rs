@@ -6,8 +6,8 @@ use layerc_rows::{Rows, Run, span};
 use layerc_runs::{RunWriter, runs_ending_before};
 use layerc_simd::vectorised;
 
-use super::Compromise;
 use super::column::{Columns, MOST_LAYERS};
+use super::compromise::Compromise;
 use super::cure::{CURE, Cure};
 use super::edge::edge_greys;
 use super::undersides::Undersides;

@@ -12,7 +12,7 @@ use layerc_rows::loose::{self, Follower, Piece, Settled, cells_of, post};
 use layerc_rows::{Bitmap, Components, Run, painted};
 use layerc_runs::combine;
 
-use super::Compromise;
+use super::compromise::Compromise;
 use super::cure::{CURE, Cure, LAMP_MARGIN};
 use super::depth::reach;
 

@@ -7,7 +7,7 @@ use layerc_planar::{Point, advance, distance, edges};
 use layerc_plugin_api::{Call, Collect, PerLayer, Port, Result, Section, Stage};
 use layerc_rows::{Lattice, Spans};
 
-use super::Compromise;
+use super::compromise::Compromise;
 use super::cure::{CURE, Cure};
 use super::edge::{Offsets, edge_greys};
 

@@ -38,7 +38,26 @@ data! {
     }
 }
 
+/// One of a cavity's holes.
+#[derive(Clone, Copy)]
+pub struct Bore {
+    pub at: Point,
+    pub bottom_mm: f64,
+    pub top_mm: f64,
+    pub radius_mm: f64,
+}
+
 impl Cavity {
+    /// Its holes. They travel as rows of numbers.
+    pub fn bores(&self) -> impl Iterator<Item = Bore> {
+        self.holes_mm.iter().map(|&[x, y, bottom_mm, top_mm, radius_mm]| Bore {
+            at: [x, y],
+            bottom_mm,
+            top_mm,
+            radius_mm,
+        })
+    }
+
     fn new(cell_mm: f64, layers: &[Bitmap], holes: &[Hole], radius_mm: f64) -> Cavity {
         let (mut runs, mut offsets) = (Vec::new(), vec![0]);
         for layer in layers {
@@ -57,8 +76,8 @@ impl Cavity {
 
     /// The outlines of the holes at a height.
     fn holes(&self, z_mm: f64) -> impl Iterator<Item = Vec<Point>> {
-        let met = self.holes_mm.iter().filter(move |hole| hole[2] < z_mm && z_mm < hole[3]);
-        met.map(|&[x, y, .., radius]| compass(48).into_iter().map(|way| advance([x, y], way, radius)).collect())
+        let met = self.bores().filter(move |bore| bore.bottom_mm < z_mm && z_mm < bore.top_mm);
+        met.map(|bore| compass(48).into_iter().map(|way| advance(bore.at, way, bore.radius_mm)).collect())
     }
 
     /// The cavity and the holes in one layer.

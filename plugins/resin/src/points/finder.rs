@@ -5,8 +5,8 @@ use std::collections::VecDeque;
 use layerc_plugin_api::{Result, Threads};
 use layerc_space::Sets;
 
+use super::data::{Cause, MOST_POINTS, is_blocked};
 use super::zones::is_near;
-use super::{Cause, is_blocked};
 use crate::grid::{Bitmap, Buckets, Cell, Columns, Components, Extent, centre_mm, flat, raised};
 
 /// For flat, sloping and steep undersides: how many times [`Rules::rise_mm`] to look down for solid within a ledge's
@@ -195,7 +195,7 @@ impl Finder {
             if standing.body != under.body
                 && let Some((kept, gone)) = self.bodies.join(standing.body, under.body)
             {
-                self.body_tips[kept] = super::MOST_POINTS.min(self.body_tips[kept] + self.body_tips[gone]);
+                self.body_tips[kept] = MOST_POINTS.min(self.body_tips[kept] + self.body_tips[gone]);
             }
             if under.hold != Hold::Loose {
                 firm_rows[region] += u32::from(under.hold == Hold::Firm && shared > 1);
@@ -207,7 +207,7 @@ impl Finder {
         let hold = if self.layer == 0 { Hold::Firm } else { Hold::Loose };
         let mut start = |origin_mm: [f64; 3]| {
             self.found.specks += usize::from(hold == Hold::Loose);
-            self.body_tips.push(if hold == Hold::Loose { 0 } else { super::MOST_POINTS });
+            self.body_tips.push(if hold == Hold::Loose { 0 } else { MOST_POINTS });
             Standing { body: self.bodies.add(), hold, origin_mm }
         };
         inherited.into_iter().zip(middles).map(|(standing, at)| standing.unwrap_or_else(|| start(*at))).collect()

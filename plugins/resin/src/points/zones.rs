@@ -6,7 +6,7 @@ use layerc_planar::{Point, advance, distance};
 use layerc_plugin_api::{Mesh, Result, Threads, ensure};
 use layerc_zones::Zone;
 
-use super::Cause;
+use super::data::Cause;
 use crate::grid::{Buckets, Cell, Columns, cell_at, centre_mm, flat, raised};
 
 /// Bounds the memory of the zones to about a gigabyte.

@@ -110,7 +110,7 @@ impl Whole for BuildSupports {
             layer_mm: (0..plan.layer_count()).map(|layer| plan.thickness_mm(layer)).fold(0.0, f64::max),
             blocked_mm: &points.blocked_boxes_mm,
             blockers: &blockers,
-            holes_mm: &cavity.holes_mm,
+            holes: &cavity.bores().collect::<Vec<_>>(),
         };
         let sizes = Sizes {
             tip_radius_mm: params.tip_diameter_mm / 2.0,

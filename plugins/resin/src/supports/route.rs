@@ -113,11 +113,11 @@ impl<'a> Frame<'a> {
         let contact = raised(self.space.onto_plate(flat(point), tip_radius_mm), point[2]);
         let thin_mm = (1.25 * tip_radius_mm).min(radius_mm);
         let mut held = self.route(contact, radius_mm) || self.prop(contact, island) || self.route(contact, thin_mm);
-        if !held && !self.space.holes_mm.is_empty() {
+        if !held && !self.space.holes.is_empty() {
             // A thin support in a drain hole does less harm than none.
-            let holes_mm = std::mem::take(&mut self.space.holes_mm);
+            let holes = std::mem::take(&mut self.space.holes);
             held = self.route(contact, thin_mm);
-            self.space.holes_mm = holes_mm;
+            self.space.holes = holes;
         }
         if held {
             let thickness_mm = self.space.top_at(along(point, DOWN, -1e-3)).map_or(tip_depth_mm, |top| top - point[2]);

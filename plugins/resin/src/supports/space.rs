@@ -5,6 +5,7 @@ use layerc_space::along;
 
 use super::strut::{Node, Strut};
 use crate::grid::{Cell, Columns, cell_at, centre_mm, flat};
+use crate::hollow::Bore;
 use crate::points::is_blocked;
 
 /// How far the part can lie from the middle of the nearest column that holds it, in cells: half a diagonal, and half
@@ -22,8 +23,8 @@ pub struct Space<'a> {
     pub blocked_mm: &'a [[f64; 6]],
     /// The space that no support may enter.
     pub blockers: &'a Columns,
-    /// Drain holes: the x and y of each one's axis, its bottom, its top and its radius.
-    pub holes_mm: &'a [[f64; 5]],
+    /// The drain holes.
+    pub holes: &'a [Bore],
 }
 
 impl Space<'_> {
@@ -70,8 +71,8 @@ impl Space<'_> {
 
     /// Whether a strut enters a drain hole.
     pub fn plugs(&self, strut: &Strut) -> bool {
-        self.holes_mm.iter().any(|&[x, y, bottom_mm, top_mm, radius_mm]| {
-            strut.between(bottom_mm, top_mm).is_some_and(|slot| slot.gap_mm([x, y]) < radius_mm)
+        self.holes.iter().any(|&Bore { at, bottom_mm, top_mm, radius_mm }| {
+            strut.between(bottom_mm, top_mm).is_some_and(|slot| slot.gap_mm(at) < radius_mm)
         })
     }
 

@@ -6,6 +6,7 @@ use super::draw::Stack;
 use super::strut::{Node, Strut};
 use super::*;
 use crate::grid::{Bitmap, Components, flat};
+use crate::hollow::Bore;
 use crate::testing::{Block, LAYER_MM, blocks, columns, layers, points, rules, seeded};
 
 const SIZES: Sizes = Sizes {
@@ -33,7 +34,7 @@ fn build(part: &[Block], sizes: Sizes) -> Built {
     build_around(part, sizes, &[])
 }
 
-fn build_around(part: &[Block], sizes: Sizes, holes_mm: &[[f64; 5]]) -> Built {
+fn build_around(part: &[Block], sizes: Sizes, holes: &[Bore]) -> Built {
     let top_mm = part.iter().map(|block| block[1][2]).fold(0.0, f64::max).ceil();
     let found = points(rules(), top_mm, |z| blocks(part, &[], z)).points;
     let wanted = SupportPoints {
@@ -49,7 +50,7 @@ fn build_around(part: &[Block], sizes: Sizes, holes_mm: &[[f64; 5]]) -> Built {
         layer_mm: LAYER_MM,
         blocked_mm: &[],
         blockers: &Columns::default(),
-        holes_mm,
+        holes,
     };
     let (Frame { struts, on_part, .. }, missed) = Frame::holding(&wanted, space, sizes, Threads::SERIAL).unwrap();
     Built { struts, tips: wanted.positions_mm.to_vec(), missed: missed.len(), on_part, top_mm }
@@ -98,7 +99,7 @@ fn pillar_keeps_out_of_a_drain_hole_unless_there_is_no_other_way() {
     let floor = [([-17.0, -17.0], [-1.5, 17.0]), ([1.5, -17.0], [17.0, 17.0]), ([-1.5, -17.0], [1.5, -1.5])];
     let mut part = floor.map(|(low, high)| side(low, high)).to_vec();
     part.extend([side([-1.5, 1.5], [1.5, 17.0]), [[-0.3, -0.3, 20.0], [0.3, 0.3, 21.0]]]);
-    let hole = [[0.0, 0.0, 4.0, 8.0, 1.5]];
+    let hole = [Bore { at: [0.0; 2], bottom_mm: 4.0, top_mm: 8.0, radius_mm: 1.5 }];
     let in_hole = |built: Built| {
         assert_eq!(built.missed, 0);
         assert_sound(&part, &built, false);

@@ -6,7 +6,7 @@ use layerc_plugin_api::{Result, bail, ensure};
 use layerc_text::Cells;
 
 use super::*;
-use crate::formats::image::check_size;
+use crate::formats::pixels::check_size;
 use crate::frames::Frame;
 
 /// Commands that do not change what is shown or for how long.
