@@ -70,3 +70,12 @@ fn no_preset_travels_or_waits_with_the_beam_on_without_laser_mode() {
     }
     assert!(programs >= 8, "{programs}");
 }
+
+#[test]
+fn mist_is_warned_of_since_stock_grbl_rejects_it() {
+    let sandbox = Sandbox::default();
+    for (code, warned) in [("M7", true), ("M8", false)] {
+        sandbox.write("own.ron", format!(r#"(extends: "lom-paper", settings: (before_layer_gcode: "{code}\nM9"))"#));
+        assert_eq!(sandbox.run("calibrate -m own.ron -o test").ok().stderr.contains("ENABLE_M7"), warned);
+    }
+}

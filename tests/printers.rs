@@ -181,3 +181,17 @@ fn machines_are_found_by_words_and_unsupported_ones_get_their_reason() {
     }
     sandbox.run("check elegoo-satrun").refused(&["did you mean `elegoo-saturn`?"]);
 }
+
+#[test]
+fn check_warns_of_settings_that_the_printer_would_not_follow_or_take_days_over() {
+    for (machine, setting, warning) in [
+        ("prusa-sl1s", "bottom_layers=3", "the other 2 get less light"),
+        ("elegoo-mars-4", "lift_speed_mm_min=0.05", "check lift_speed_mm_min"),
+        ("elegoo-mars-4", "bottom_retract_speed_mm_min=2", "bottom_retract_speed_mm_min and"),
+        ("elegoo-saturn-4-ultra-16k", "peel=Lift", "set peel=Tilt"),
+        ("dmd-stack", "build_volume_mm=(200,200,150)", "lit field of 102.4 × 76.8 mm"),
+    ] {
+        let said = |flags: &str| Sandbox::default().run(&format!("check {machine} {flags}")).ok().stderr;
+        assert!(said(&format!("--set {setting}")).contains(warning) && !said("").contains(warning), "{setting}");
+    }
+}

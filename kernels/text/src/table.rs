@@ -245,7 +245,8 @@ fn add_replicates(place: &mut Vec<Source>, column: &Column, headings: &[&str], r
         is_counter(headings[index])
             || headings[index].is_empty() && filled(index).all(|row| is_alike(row[index], row[last.index]))
     };
-    let indices = (last.index + 1..headings.len()).take_while(continues).filter(|index| filled(*index).next().is_some());
+    let indices =
+        (last.index + 1..headings.len()).take_while(continues).filter(|index| filled(*index).next().is_some());
     let heading = Heading { role: Role::Replicate, ..last.heading };
     place.extend(indices.map(|index| Source { index, heading, ..last }));
 }

@@ -24,6 +24,7 @@ layerc_plugin_api::plugin!(
     whole stages::optics::SpotOptics,
     whole stages::optics::LensOptics,
     whole stages::optics::LitField,
+    whole stages::optics::CheckField,
     whole stages::target::MeshFilm,
     whole stages::target::HeightMap,
     per_layer stages::exposure::FilmExposure,

@@ -10,6 +10,10 @@ use crate::block::decimal;
 const TILT_PLACEHOLDER: f64 = 0.05;
 /// A lift of a layer or two only stretches the film, and lets no resin in.
 pub(crate) const LEAST_LIFT_MM: f64 = 0.1;
+/// Printers take under half a minute to lift and return. Longer than this is a slip, such as mm/s for mm/min.
+const LONGEST_MOVES_S: f64 = 90.0;
+/// What the names of printers that tilt their vats contain, in lower case.
+const TILTING_MODELS: [&str; 2] = ["saturn 4 ultra", "mars 5 ultra"];
 /// The defaults of the lift, its speed and the speed of retraction.
 const DEFAULT_LIFT: [f64; 3] = [7.0, 70.0, 210.0];
 /// The one setting that only bounds the others.
@@ -253,8 +257,8 @@ impl Motion {
         ]
     }
 
-    /// Refuses a lift that cannot peel, and warns of one that a tilting vat ignores.
-    pub(crate) fn check(&self, call: &Call) -> Result<()> {
+    /// Refuses a lift that cannot peel, and warns of one that is far too slow, or meant for a tilting vat.
+    pub(crate) fn check(&self, model: &str, call: &Call) -> Result<()> {
         if self.peel == Peel::Tilt {
             let is_set = |(value, default): (f64, f64)| value != default && value > TILT_PLACEHOLDER;
             let is_any_set = |bottom| {
@@ -266,7 +270,21 @@ impl Motion {
             }
             return Ok(());
         }
-        for (prefix, cycle) in [("", self.cycle(false)), ("bottom_", self.cycle(true))] {
+        if TILTING_MODELS.iter().any(|tilting| model.to_lowercase().contains(tilting)) {
+            let text =
+                "the printer that printer_model names tilts its vat, but the file asks it to lift; set peel=Tilt";
+            call.warn("peel-mismatch", text);
+        }
+        let cycles = [("", self.cycle(false)), ("bottom_", self.cycle(true))];
+        if let Some((prefix, cycle)) = cycles.iter().find(|(_, cycle)| cycle.moves_s() > LONGEST_MOVES_S) {
+            let text = format!(
+                "lifting and returning take {:.0} s for a layer; check {prefix}lift_speed_mm_min, \
+                 {prefix}retract_speed_mm_min and the second stages, which are in mm/min",
+                cycle.moves_s()
+            );
+            call.warn("peel-slow", text);
+        }
+        for (prefix, cycle) in cycles {
             let [lift, second] = [cycle.lift_mm, cycle.second_retract_mm].map(short);
             ensure!(
                 !cycle.is_placeholder(),

@@ -71,7 +71,7 @@ impl Stage for PngStack {
     type Params = Params;
 
     fn check(params: &Params, call: &Call) -> Result<()> {
-        params.motion.check(call)?;
+        params.motion.check("", call)?;
         if params.stage_program {
             params.projector.check()?;
         }

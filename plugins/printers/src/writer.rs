@@ -73,6 +73,11 @@ pub(crate) trait Format: Params + Send + Sync + 'static {
 
     fn printer(&self) -> &Printer;
 
+    /// The printer's name, if the format serves printers that are known to tilt their vats.
+    fn model(&self) -> &str {
+        ""
+    }
+
     /// Refuses parameters that the format cannot hold, before any work.
     fn check(&self) -> Result<()> {
         Ok(())
@@ -137,7 +142,7 @@ impl<F: Format> Stage for Writer<F> {
 
     fn check(format: &F, call: &Call) -> Result<()> {
         let motion = &format.printer().motion;
-        motion.check(call)?;
+        motion.check(format.model(), call)?;
         let changes: Vec<_> = (format.fit(motion.cycles()).changes_from(&motion.cycles()).into_iter())
             .map(|change| format!("{} {} for {}", change.name, short(change.value), short(change.was)))
             .collect();

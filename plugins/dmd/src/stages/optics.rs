@@ -1,8 +1,9 @@
-//! The stages `spot-optics`, `lens-optics` and `lit-field`.
+//! The stages `spot-optics`, `lens-optics`, `lit-field` and `check-field`.
 
 use layerc_lcd::CURE;
 use layerc_maps::{LabelSetting, Labels, measured};
 use layerc_plugin_api::{Call, InputFile, Port, Result, Screen, Stage, Whole, params};
+use layerc_text::short;
 
 use super::{OPTICS, rounded};
 use crate::optics::Optics;
@@ -125,6 +126,39 @@ impl Whole for LitField {
         let samples = if call.connected("cure") { 1 } else { 2 };
         let (pixels, field_mm) = (optics.mirrors.map(|count| samples * count), optics.field_mm());
         call.emit("screen", Screen::new(pixels, [0, 1].map(|axis| field_mm[axis] / f64::from(pixels[axis])), 0));
+        Ok(())
+    }
+}
+
+/// How far a build volume may pass the lit field, as when its size is rounded.
+const FIELD_SLACK_MM: f64 = 0.05;
+
+params! {
+    pub struct CheckField {
+        /// The room in which parts are placed.
+        build_volume_mm: [f64; 3] = (250, 250, 250), 0.001..=100_000.0;
+    }
+}
+
+impl Stage for CheckField {
+    const NAME: &str = "check-field";
+    const HELP: &str = "Turns the optics into a warning if the build volume reaches beyond their field.";
+    const INPUTS: &[Port] = &[OPTICS];
+    const OUTPUTS: &[Port] = &[];
+    type Params = CheckField;
+}
+
+impl Whole for CheckField {
+    fn run(params: CheckField, call: &Call) -> Result<()> {
+        let field_mm = Optics::input(call)?.field_mm();
+        if (0..2).any(|axis| params.build_volume_mm[axis] > field_mm[axis] + FIELD_SLACK_MM) {
+            let [width, depth] = field_mm.map(short);
+            let text = format!(
+                "the build volume reaches beyond the lit field of {width} × {depth} mm, and a part that is placed there \
+                 is refused; lower build_volume_mm"
+            );
+            call.warn("volume-beyond-field", text);
+        }
         Ok(())
     }
 }

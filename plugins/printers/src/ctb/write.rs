@@ -72,6 +72,10 @@ impl Format for Ctb {
         &self.printer
     }
 
+    fn model(&self) -> &str {
+        &self.printer_model
+    }
+
     /// Version 3 has one stage, one speed down, and only the light-off delay to rest by.
     fn fit(&self, cycles: Cycles) -> Cycles {
         let cycles = cycles.map(|cycle| cycle.in_one_stage().with_one_rest());

@@ -83,6 +83,10 @@ impl Format for Goo {
         &self.printer
     }
 
+    fn model(&self) -> &str {
+        &self.printer_model
+    }
+
     fn check(&self) -> Result<()> {
         check_extension(&self.file_extension, EXTENSIONS)
     }

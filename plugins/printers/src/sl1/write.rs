@@ -156,6 +156,12 @@ impl Sl1 {
     }
 }
 
+fn warn_of_fade(call: &Call, outcome: &str) {
+    let advice = "set bottom_layers=1, and raise fade_layers for more light";
+    let text = format!("this printer has one bottom layer and fades evenly from it, so {outcome}; {advice}");
+    call.warn("bottom-layers-fixed", text);
+}
+
 impl Stage for Sl1 {
     const NAME: &str = "sl1";
     const HELP: &str = "Turns masks into a .sl1 or .sl1s file for Prusa's printers.";
@@ -163,10 +169,13 @@ impl Stage for Sl1 {
     const OUTPUTS: &[Port] = &[];
     type Params = Params;
 
-    fn check(params: &Params, _: &Call) -> Result<()> {
+    fn check(params: &Params, call: &Call) -> Result<()> {
         ensure!(params.max_cusp_mm.is_none(), "{ONE_THICKNESS}");
         params.layer_height_mm.map_or(Ok(()), check_thickness)?;
         Fade::layers_for(params.bottom_layers, params.fade_layers)?;
+        if params.bottom_layers > 1 {
+            warn_of_fade(call, &format!("the other {} get less light", params.bottom_layers - 1));
+        }
         params.power.check()
     }
 }
@@ -185,13 +194,9 @@ impl Collect for Sl1 {
         let fade = Fade { first_s: schedule.exposures_s[0], usual_s: schedule.exposure_s, layers };
         // Times are whole milliseconds, so the first layer's and any other's may each be off by half of one.
         let is_replaced = |layer: &usize| (schedule.exposures_s[*layer] - fade.time_s(*layer)).abs() > 1.5e-3;
-        if let Some(layer) = (0..count).find(is_replaced) {
+        if let Some(layer) = (0..count).find(is_replaced).filter(|_| params.bottom_layers <= 1) {
             let [meant, given] = [schedule.exposures_s[layer], fade.time_s(layer)].map(short);
-            let text = format!(
-                "this printer has one bottom layer and fades evenly from it, so layer {layer} gets {given} s instead of \
-                 {meant} s; set bottom_layers=1, and raise fade_layers for more light"
-            );
-            call.warn("bottom-layers-fixed", text);
+            warn_of_fade(call, &format!("layer {layer} gets {given} s instead of {meant} s"));
         }
         schedule.exposures_s = (0..count).map(|layer| fade.time_s(layer)).collect();
         let file = call.create_file(&format!("{}.{}", job.name, params.printer.model().to_lowercase()))?;
