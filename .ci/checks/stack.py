@@ -18,8 +18,8 @@ from PIL import Image
 from scipy import ndimage
 
 sys.path.insert(0, str(SHARED / "tools"))
-import curecheck  # noqa: E402
-import jobcheck  # noqa: E402
+import curecheck
+import jobcheck
 
 MIRROR_MM, BLUR_MM, LAYER_MM, SAMPLES = 0.1, 0.05, 0.05, 3
 CELL_MM = MIRROR_MM / SAMPLES
