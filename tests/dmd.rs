@@ -278,6 +278,19 @@ fn upright_walls_are_true_once_later_layers_have_shone_through() {
 }
 
 #[test]
+fn stack_is_held_to_true_undersides_unless_its_layers_were_solved_alone() {
+    let sandbox = Sandbox::default();
+    sandbox
+        .write("arm.stl", stl(&[cuboid([0.0; 3], [1.0, 2.0, 2.0]), cuboid([0.5, 0.0, 1.2], [3.0, 2.0, 2.0])].concat()));
+    for (flags, tolerance_mm) in
+        [("", 0.1), ("--set wall_allowance_percent=50", 0.3), ("--set solve_exposure=false", 0.3)]
+    {
+        sandbox.run(&format!("compile arm.stl -m dmd-stack --as-is -o out {flags}")).ok();
+        assert_near(verdict(&sandbox, "out", 0)["tolerance_z_mm"].as_f64().unwrap(), tolerance_mm, 1e-3);
+    }
+}
+
+#[test]
 fn thin_walls_bond_wherever_they_lie_among_the_mirrors() {
     let sandbox = Sandbox::default();
     let wall = |i: u32| {

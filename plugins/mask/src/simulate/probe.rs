@@ -30,6 +30,8 @@ params! {
     pub(crate) struct Params {
         /// Whether the job's exposure was solved, so that it is held to a layer or a pixel.
         solve_exposure: bool = false => Borrowed;
+        /// With this, a DMD's layers were solved alone after all.
+        wall_allowance_percent: Option<f64>, 0.0..=100.0 => Borrowed;
         /// The size of the machine's pixels, if the masks have finer ones.
         pixel_mm: Option<f64>, 1e-6..=100.0 => Borrowed;
     }
@@ -75,7 +77,7 @@ impl PerLayer for ProbeMasks {
             let later = whites.len() / 2..whites.len();
             let reach_mm = |layer: usize| curve.depth_mm(curve.stacked_mj_cm2(whites[layer], plan.thickness_mm(layer)));
             let dimmed_mm = [TAIL_SIGMAS * doses.blur_mm.max(pixel_mm / 2.0), later.map(reach_mm).fold(0.0, f64::max)];
-            let solved = params.solve_exposure;
+            let solved = params.solve_exposure && params.wall_allowance_percent.is_none();
             call.emit_header("probes", Claim::new(solved || raised, solved, pixel_mm, dimmed_mm));
         }
         let sigmas = screen.pixel_mm.map(|mm| if doses.blur_mm > 0.0 { doses.blur_mm / mm } else { JOINING_PIXELS });
