@@ -188,6 +188,15 @@ def verify(bench: Bench) -> None:
             beside(bench, (f"verify, {machine}", name, "compile"), ours, compiled, Target(most=10), Target())
 
 
+def solve(bench: Bench) -> None:
+    """solved exposure against plain masks"""
+    lit = ("--as-is", "--set", "irradiance_mw_cm2=3")
+    solved = (*lit, "--set", "solve_exposure=true")
+    for name, model in bench.models(*MODELS):
+        ours, plain = (bench.compile(model, SATURN, *flags) for flags in (solved, lit))
+        beside(bench, (".goo, solved", name, "unsolved"), ours, plain, Target(most=3), Target())
+
+
 def threads(bench: Bench) -> None:
     """two threads against one"""
     for name, model in bench.models(*MODELS):
@@ -251,7 +260,7 @@ def size_mb(path: Path) -> float:
 
 GROUPS: dict[str, Callable[[Bench], None]] = {
     group.__name__: group
-    for group in (goo, sl1s, supports, vector, film, advise, verify, threads, layers, triangles, floor, host)
+    for group in (goo, sl1s, supports, vector, film, advise, verify, solve, threads, layers, triangles, floor, host)
 }
 
 
