@@ -80,6 +80,19 @@ fn ordinary_lines_pass_through_and_the_estimate_says_that_it_leaves_them_out() {
 }
 
 #[test]
+fn mist_on_grbl_is_warned_of() {
+    let sandbox = with_block([4.0, 3.0, 3.0]);
+    for (flags, warns) in [
+        ("start_gcode=M7", true),
+        ("air_on_gcode=M7 --set air_assist=Cuts", true),
+        ("start_gcode=M7 --set gcode_dialect=LinuxCnc", false),
+    ] {
+        let run = sandbox.run(&format!("compile block.stl -m grbl-stack --as-is -o job --set {flags}")).ok();
+        assert_eq!(run.stderr.contains("ENABLE_M7"), warns, "{flags}");
+    }
+}
+
+#[test]
 fn first_layers_of_a_bottom_up_galvo_get_their_factor_in_a_job_that_verifies() {
     let sandbox = with_block([4.0, 3.0, 1.0]);
     let time_s = |factor: u32| {

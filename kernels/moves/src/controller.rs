@@ -76,8 +76,8 @@ pub struct Controller {
     pub(crate) uses: Uses,
     /// Whether the last line had a letter without a number, or free text, which only Marlin takes.
     pub(crate) had_text: bool,
-    /// Whether a command that waits for the next move will turn the beam off.
-    pub(crate) darkens_on_move: bool,
+    /// Whether a command that waits for the next move will turn the beam on or off.
+    pub(crate) on_next_move: Option<bool>,
     /// Marlin: the power of an `M3` without `S`, and whether `M3 I` has let moves carry their own.
     startup_power: f64,
     inline: bool,

@@ -3,13 +3,14 @@
 use layerc_plugin_api::{Result, bail, ensure, params};
 use layerc_text::{ascii_line, push_fixed, short};
 
+use crate::beam::{Beam, POWER, at_once};
 use crate::controller::Uses;
 use crate::firmware::RESERVED;
-use crate::pattern::{Pattern, code};
+use crate::output::settings;
+use crate::pattern::code;
 use crate::template::fill;
 use crate::{Controller, Firmware, Step};
 
-const POWER: &str = "{power}";
 /// The share of full power that Marlin gives an `M3` without `S`: the default of `SPEED_POWER_STARTUP`.
 const MARLIN_STARTUP_SHARE: f64 = 0.8;
 /// By what share the power that a move needs may differ from that of a beam which cannot be dimmed.
@@ -42,18 +43,8 @@ pub(crate) struct Snippet {
     pub text: String,
     /// The time of its pauses.
     pub time_s: f64,
-    /// Its last line that is neither a comment nor a pause.
-    command: String,
-}
-
-/// The lines that switch a beam which `M3` and `M5` do not.
-#[derive(Clone, Debug)]
-struct Commands {
-    on: Pattern,
-    off: Pattern,
-    /// What turns the beam off at once, where `off` waits for the next move.
-    rest: Pattern,
-    power: Option<Pattern>,
+    /// Its lines that are no comment, pause or message.
+    commands: Vec<String>,
 }
 
 /// The switches of one machine.
@@ -77,7 +68,10 @@ pub(crate) struct Switches {
     pub air_uses: Uses,
     /// Whether the beam's own templates pause, which they may do while it is on.
     pub pauses: bool,
-    commands: Option<Commands>,
+    /// Whether the air's templates switch the beam, as the default ones do where that is on a coolant output.
+    air_is_beam: bool,
+    /// None where `M3` and `M5` switch the beam.
+    beam: Option<Beam>,
 }
 
 impl Laser {
@@ -93,6 +87,26 @@ impl Laser {
             air_off_gcode: "M9".into(),
         }
     }
+
+    /// This laser with the controller and the switches that the head of a file of layerc's names, as
+    /// [`Switches::needs`] writes them.
+    pub(crate) fn named_in(&self, head: &str) -> Option<Laser> {
+        let mut lines = head.split(['\n', '\r']).filter(|line| !line.is_empty());
+        lines.next().filter(|title| title.contains("; layerc job"))?;
+        let (name, wiring) = lines.next()?.strip_prefix("; Needs ")?.split_once(' ')?;
+        let scale = lines.next().and_then(|line| line.split_once(" W, at ")?.1.split(' ').next());
+        let power_scale = scale.and_then(|scale| scale.parse().ok()).filter(|scale| (1.0..=1e6).contains(scale));
+        let power_scale = self.power_scale.or(power_scale);
+        let mut laser = Laser { gcode_dialect: Firmware::named(name)?, power_scale, ..self.clone() };
+        if let Some(switches) = wiring.strip_prefix("with a beam that ") {
+            let (on, off) = switches.split_once(" turns on and ")?;
+            // The head gives the line at full power. An unknown command is known again only by its text.
+            let dimmed = scale.and_then(|scale| on.rsplit_once(scale)).filter(|_| settings(on.as_bytes()).is_empty());
+            laser.beam_on_gcode = dimmed.map_or(on.into(), |(before, after)| [before, POWER, after].concat());
+            laser.beam_off_gcode = off.split_once(" turns off")?.0.into();
+        }
+        Switches::new(&laser).is_ok().then_some(laser)
+    }
 }
 
 /// Works a template out, and lets a controller follow it at full power.
@@ -107,7 +121,8 @@ fn snippet(name: &str, template: &str, controller: &mut Controller, power_scale:
             Step::Move { .. } | Step::Untimed => bail!("a switch may neither move nor wait for the operator"),
             Step::Dwell(seconds) => snippet.time_s += seconds,
             _ if matches!(&code(line.as_bytes())[..], b"" | b"M400") => {}
-            _ => snippet.command.clone_from(&line),
+            _ if [b"M117", b"M118"].iter().any(|message| code(line.as_bytes()).starts_with(*message)) => {}
+            _ => snippet.commands.push(line.clone()),
         }
         ensure!(controller.is_absolute_mm() && !controller.ended, "a switch may not change modes or end the program");
         snippet.text += &(line + "\n");
@@ -117,19 +132,6 @@ fn snippet(name: &str, template: &str, controller: &mut Controller, power_scale:
         take(line.trim()).map_err(|error| format!("line {number} of {name}: {error}"))?;
     }
     Ok(snippet)
-}
-
-/// LinuxCNC's `M62`, `M63` and `M67` act only when the next move begins. `M64`, `M65` and `M68` do the same at once.
-pub(crate) fn at_once(text: &str, firmware: Firmware) -> String {
-    if firmware != Firmware::LinuxCnc {
-        return text.into();
-    }
-    let line = |line: &str| {
-        let twins = [("M62", "M64"), ("M63", "M65"), ("M67", "M68")];
-        let swap = |line: String, (late, now): (&str, &str)| line.replace(late, now).replace(&late.to_lowercase(), now);
-        twins.into_iter().fold(line.to_string(), swap) + "\n"
-    };
-    text.lines().map(line).collect()
 }
 
 impl Switches {
@@ -152,25 +154,9 @@ impl Switches {
         let is_spindle = lit.lit() && !controller.lit();
         let dimmer = on.text.lines().find(|line| line.contains(POWER)).map(|line| format!("{line}\n"));
         let fixed_w = laser.laser_power_w * if is_spindle { (lit.power / power_scale).min(1.0) } else { 1.0 };
-        let rest = |off: &str| at_once(off, firmware);
-        let commands = (!is_spindle).then(|| Commands {
-            on: Pattern::of(&on.command),
-            off: Pattern::of(&off.command),
-            rest: Pattern::of(&rest(&off.command)),
-            power: dimmer.as_deref().map(Pattern::of),
-        });
-        if let Some(commands) = &commands {
-            let mut alone = Controller::new(firmware, power_scale);
-            alone.run(on.command.replace(POWER, "1").as_bytes())?;
-            ensure!(
-                given == [true; 2] && !on.command.is_empty() && !off.command.is_empty(),
-                "beam_on_gcode and beam_off_gcode go together; give each a command"
-            );
-            ensure!(
-                commands.on != commands.off && (!alone.laser_on || !controller.laser_on),
-                "beam_off_gcode does not undo `{}` of beam_on_gcode; end it with the command that turns the beam off",
-                on.command
-            );
+        ensure!(is_spindle || given == [true; 2], "beam_on_gcode and beam_off_gcode go together; give each a command");
+        let beam = (!is_spindle).then(|| Beam::new(&on.commands, &off.commands, firmware, power_scale)).transpose()?;
+        if beam.is_some() {
             // Marlin carries out most commands as it reads them, ahead of the moves that it has queued.
             for snippet in [&mut on, &mut off].into_iter().filter(|_| firmware == Firmware::Marlin) {
                 if !["M400", "G4"].iter().any(|wait| snippet.text.starts_with(wait)) {
@@ -178,13 +164,13 @@ impl Switches {
                 }
             }
         }
-        let waits = if commands.is_some() && firmware == Firmware::Marlin { "M400\n" } else { "" };
-        Ok(Switches {
+        let waits = if beam.is_some() && firmware == Firmware::Marlin { "M400\n" } else { "" };
+        let mut switches = Switches {
             firmware,
             power_scale,
             full_w: laser.laser_power_w,
             inline: firmware == Firmware::Grbl && given == [false; 2],
-            rest: rest(&off.text),
+            rest: at_once(&off.text, firmware),
             dimmer: dimmer.map(|line| format!("{waits}{line}")).ok_or(fixed_w),
             pauses: [&on, &off]
                 .iter()
@@ -195,8 +181,28 @@ impl Switches {
             off,
             air_on,
             air_off,
-            commands,
-        })
+            air_is_beam: false,
+            beam,
+        };
+        for line in switches.air_on.commands.iter().chain(&switches.air_off.commands) {
+            for laser_on in [false, true] {
+                let mut controller = switches.controller();
+                controller.laser_on = laser_on;
+                switches.run(&mut controller, line.as_bytes())?;
+                switches.air_is_beam |= controller.on_next_move.unwrap_or(controller.laser_on) != laser_on;
+            }
+        }
+        // The default templates do no harm until `air_assist` writes them.
+        if switches.air_on.commands != ["M8"] || switches.air_off.commands != ["M9"] {
+            switches.check_air()?;
+        }
+        Ok(switches)
+    }
+
+    /// Refuses air that is on the beam's own output.
+    pub fn check_air(&self) -> Result<()> {
+        ensure!(!self.air_is_beam, "air_on_gcode or air_off_gcode switches the beam; give the air another output");
+        Ok(())
     }
 
     /// A controller as it is when it starts.
@@ -206,7 +212,7 @@ impl Switches {
 
     /// Whether `M3` and `M5` switch the beam.
     pub fn is_spindle(&self) -> bool {
-        self.commands.is_none()
+        self.beam.is_none()
     }
 
     /// The comments that say what drives the beam.
@@ -235,11 +241,9 @@ impl Switches {
     /// The controller, and what drives its beam.
     pub fn wiring(&self) -> String {
         let name = self.firmware.name();
-        if self.is_spindle() {
-            return format!("{name}{}", self.firmware.spindle_needs(self.power_scale));
-        }
-        let plain = |snippet: &Snippet| ascii_line(&snippet.command.replace(POWER, &short(self.power_scale)), RESERVED);
-        let [on, off] = [&self.on, &self.off].map(plain);
+        let Some(beam) = &self.beam else { return format!("{name}{}", self.firmware.spindle_needs(self.power_scale)) };
+        let plain = |line: &String| ascii_line(&line.replace(POWER, &short(self.power_scale)), RESERVED);
+        let [on, off] = [&beam.on, &beam.off].map(plain);
         let fan = if on.starts_with("M106") { ", and LASER_SYNCHRONOUS_M106_M107" } else { "" };
         format!("{name} with a beam that {on} turns on and {off} turns off{fan}")
     }
@@ -288,28 +292,9 @@ impl Switches {
     /// Lets a controller carry out one line.
     #[inline]
     pub fn run(&self, controller: &mut Controller, line: &[u8]) -> Result<Step, String> {
-        let Some(commands) = &self.commands else { return controller.run(line) };
-        let before = *controller;
-        let step = controller.run(line)?;
-        (controller.laser_on, controller.power) = (before.laser_on, before.power);
-        if let Step::Move { .. } = step {
-            controller.laser_on &= !std::mem::take(&mut controller.darkens_on_move);
-            return Ok(step);
+        match &self.beam {
+            Some(beam) => beam.run(controller, line),
+            None => controller.run(line),
         }
-        let code = code(line);
-        let power = commands.power.as_ref().and_then(|pattern| pattern.find(&code));
-        if commands.rest.find(&code).is_some() {
-            (controller.laser_on, controller.darkens_on_move) = (false, false);
-        } else if commands.off.find(&code).is_some() {
-            controller.darkens_on_move = true;
-        } else if commands.on.find(&code).is_some() {
-            (controller.laser_on, controller.darkens_on_move) = (true, false);
-            controller.power = if commands.power.is_some() { power.unwrap_or(before.power) } else { self.power_scale };
-        } else if let Some(power) = power {
-            controller.power = power;
-        } else {
-            return Ok(step);
-        }
-        Ok(Step::Idle)
     }
 }

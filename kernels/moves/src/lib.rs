@@ -5,6 +5,7 @@
 //! A [`StageProgram`] moves a projector's platform.
 //! It is internal to layerc, and has no stable API.
 
+mod beam;
 mod controller;
 mod cursor;
 mod cutter;
@@ -13,6 +14,7 @@ mod digits;
 mod firmware;
 mod frame;
 mod laser;
+mod output;
 mod pattern;
 mod playback;
 mod program;

@@ -1,11 +1,18 @@
 //! What a reader must know of the machine that a G-code file is for.
 
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
+
 use layerc_plugin_api::{Result, bail, params};
-use layerc_text::Cells;
+use layerc_text::{Cells, decode};
 
 use crate::laser::Switches;
 use crate::pattern::{Pattern, code};
-use crate::{Axes, Controller, Frame, Laser, Layer, Step, Templates};
+use crate::{Axes, Controller, Firmware, Frame, Laser, Layer, Step, Templates};
+
+/// Enough for the first three lines of a file of layerc's, even in UTF-16.
+const HEAD_BYTES: u64 = 2048;
 
 params! {
     /// The machine that G-code is read for. If its `before_layer_gcode` moves Z to each layer's height, so must the file.
@@ -25,6 +32,17 @@ impl Playback {
     pub fn stock(laser_power_w: f64, frame: Frame) -> Playback {
         let (laser, templates) = (Laser::stock(laser_power_w), Templates::default());
         Playback { laser, frame, templates, layer_height_mm: None, max_speed_mm_s: None }
+    }
+
+    /// Takes the controller and the beam's switches from the head of a file of layerc's, unless this machine has its own.
+    pub fn adopt(&mut self, path: &Path) {
+        let mut head = Vec::new();
+        // A file that cannot be read is refused when it is opened.
+        let is_read = File::open(path).and_then(|file| file.take(HEAD_BYTES).read_to_end(&mut head)).is_ok();
+        let is_stock = self.laser.gcode_dialect == Firmware::Grbl && self.laser.beam_on_gcode.is_empty();
+        if let Some(laser) = self.laser.named_in(&decode(&head)).filter(|_| is_read && is_stock) {
+            self.laser = laser;
+        }
     }
 }
 

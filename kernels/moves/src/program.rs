@@ -71,9 +71,6 @@ impl<W: Write> Program<W> {
         let rehearsal = templates.rehearse(dialect)?;
         let (switches, mut uses) = (&rehearsal.switches, rehearsal.controller.uses);
         uses |= switches.uses;
-        if matches!(dialect.air_assist, Air::Cuts | Air::Always) {
-            uses |= switches.air_uses;
-        }
         let needs = switches.needs(dialect.dynamic_power) + &switches.firmware.options(uses);
         out.write_all(rehearsal.head(title, &needs).as_bytes())?;
         Program::begin(out, dialect, templates, layers)
@@ -94,6 +91,10 @@ impl<W: Write> Program<W> {
             templates.end_gcode = without_air(&templates.end_gcode, &switches);
         }
         let mut script = Script::new(out, switches, dialect.motion.clone(), layers);
+        if matches!(dialect.air_assist, Air::Cuts | Air::Always) {
+            script.switches.check_air()?;
+            script.controller.uses |= script.switches.air_uses;
+        }
         script.travel_feed()?;
         script.template("start_gcode", &templates.start_gcode)?;
         Ok(Program { script, axes: dialect.frame.axes()?, templates })
@@ -203,12 +204,49 @@ mod tests {
             ("", "M63 P0", "go together"),
             ("M3 S{power}", "M9", "does not undo"),
             ("M62 P0", "m62p0", "does not undo"),
+            ("M106 S{power}", "M5", "does not undo"),
+            ("M106 S{power}\nM117 On", "M107 P1", "does not undo"),
+            ("M106 S{power}\nM8", "M9", "does not undo `M106"),
+            ("M67 E0 Q{power}", "M67 E1 Q0", "does not undo"),
+            ("M67 E0 Q{power}", "M67 E0 Q0\nM68 E0 Q1", "does not undo"),
+            ("M42 P4 S{power}", "M42 P5 S0", "does not undo"),
+            ("M63 P0", "M62 P0", "turns its output off"),
             ("M62 P0", "M63 P0", "always gives 2 W"),
             ("M3 S{power}\nG0 Z1", "M5", "neither move"),
             ("M3 S{power * 2}", "M5", "stands alone"),
         ] {
             let error = two_paths(&switched(Firmware::LinuxCnc, on, off), &templates("")).unwrap_err().to_string();
             assert!(error.contains(cause), "{on}, {off}: {error}");
+        }
+    }
+
+    #[test]
+    fn templates_are_followed_by_the_level_of_the_beams_output() {
+        let fan = switched(Firmware::Marlin, "M106 S{power}", "M107");
+        for (text, is_dark) in
+            [("M106", false), ("M106 S20.0 P0", false), ("M106 P1", true), ("M106 S9\nM106 P0 S0", true)]
+        {
+            assert_eq!(templates(text).check(&fan).is_ok(), is_dark, "{text}");
+        }
+        assert!(templates("M106 P0\nG0 Z1\nM107").rehearse(&fan).unwrap().stray.is_some());
+        // The queued command still acts, with the next move.
+        let analogue = switched(Firmware::LinuxCnc, "M67 E0 Q{power}", "M67 E0 Q0");
+        assert!(templates("M67 Q5 E0\nM68 E0 Q0").check(&analogue).is_err());
+    }
+
+    #[test]
+    fn air_on_the_beams_own_output_is_refused() {
+        for (beam, air, air_assist, is_apart) in [
+            (["M106 S{power}", "M107"], ["M106 P0 S255", "M107 P0"], Air::Templates, false),
+            (["M106 S{power}", "M107"], ["M106 P1 S255", "M107"], Air::Cuts, false),
+            (["M106 S{power}", "M107"], ["M106 P1 S255", "M107 P1"], Air::Cuts, true),
+            (["", ""], ["M3", "M5"], Air::Cuts, false),
+            (["M8", "M9"], ["M8", "M9"], Air::Cuts, false),
+            (["M8", "M9"], ["M8", "M9"], Air::Templates, true),
+        ] {
+            let mut dialect = Dialect { air_assist, ..switched(Firmware::Marlin, beam[0], beam[1]) };
+            [dialect.laser.air_on_gcode, dialect.laser.air_off_gcode] = air.map(Into::into);
+            assert_eq!(templates("").check(&dialect).is_ok(), is_apart, "{beam:?} {air:?}");
         }
     }
 

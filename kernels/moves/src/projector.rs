@@ -4,7 +4,8 @@ use std::io::{Write, sink};
 
 use layerc_plugin_api::{Call, Result, params};
 
-use crate::laser::{Switches, at_once};
+use crate::beam::at_once;
+use crate::laser::Switches;
 use crate::script::Script;
 use crate::{Dialect, Firmware, Frame, Laser, Layer, Templates};
 
@@ -131,6 +132,16 @@ impl<W: Write> StageProgram<W> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn template_that_leaves_the_lights_output_on_is_refused() {
+        let check = |line: &str| {
+            let templates = Templates { before_layer_gcode: line.into(), ..Templates::default() };
+            let (gcode_dialect, beam_on_gcode, beam_off_gcode) = (Firmware::Marlin, "M106".into(), "M107".into());
+            Projector { templates, gcode_dialect, beam_on_gcode, beam_off_gcode, travel_speed_mm_s: 5.0 }.check()
+        };
+        assert!(check("M106 S255").is_err() && check("M106 P1 S255").is_ok());
+    }
 
     #[test]
     fn light_is_on_for_the_exposure_alone_in_each_dialect() {

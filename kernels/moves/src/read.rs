@@ -384,6 +384,8 @@ mod tests {
         for machine in [
             switched(Firmware::Marlin, "", ""),
             switched(Firmware::Marlin, "M106 S{power}", "M106 S0"),
+            switched(Firmware::Marlin, "M106 S{power}\nM42 P4 S255", "M42 P4 S0\nM107"),
+            switched(Firmware::LinuxCnc, "M3 S{power}\nM64 P1", "M65 P1"),
             switched(Firmware::LinuxCnc, "", ""),
             switched(Firmware::LinuxCnc, "M67 E0 Q{power}", "M67 E0 Q0"),
             switched(Firmware::LinuxCnc, "M68 E0 Q{power}\no<open> call\nG4 P0.1", "o<shut> call"),
@@ -409,6 +411,8 @@ mod tests {
         for (machine, from, to) in [
             (switched(Firmware::LinuxCnc, "", ""), "F300\nM5", "F300\nG0 X0\nM5"),
             (switched(Firmware::Marlin, "", ""), "\nM5\nG0 F", "\nG0 X0 S0\nM5\nG0 F"),
+            (switched(Firmware::Marlin, "M106 S{power}", "M107"), "G0 Z-0.5", "M106 P0 S20.0\nG0 Z-0.5"),
+            (switched(Firmware::LinuxCnc, "M67 E0 Q{power}", "M67 E0 Q0"), "F300\nM68 E0", "F300\nM68 E1"),
             // `M67` waits for a move, so it is too late for a pause.
             (switched(Firmware::LinuxCnc, "M67 E0 Q{power}", "M67 E0 Q0"), "F300\nM68", "F300\nM67"),
         ] {

@@ -63,7 +63,7 @@ impl<W: Write> Script<W> {
         if let Some(text) = &self.misfit {
             call.warn("other-dialect", text.clone());
         }
-        if self.switches.firmware == Firmware::Grbl && self.controller.uses.mist {
+        if self.switches.firmware == Firmware::Grbl && (self.controller.uses.mist || self.switches.uses.mist) {
             let text =
                 "the program uses M7, which GRBL rejects unless it was built with ENABLE_M7; use M8 on a stock one";
             call.warn("needs-option", text);
