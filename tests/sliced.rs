@@ -55,6 +55,26 @@ fn floating_block_is_an_island_over_blank_layers_in_every_kind_of_file() {
 }
 
 #[test]
+fn lone_gcode_of_any_dialect_and_a_lone_ovf_file_have_the_paths_of_their_job() {
+    let sandbox = Sandbox::default();
+    sandbox.write("block.stl", stl(&cuboid([0.0; 3], [4.0, 3.0, 0.5])));
+    for (settings, file) in [
+        ("gcode_dialect: Marlin", "block.gcode"),
+        (r#"gcode_dialect: Marlin, beam_on_gcode: "M106 S{power}", beam_off_gcode: "M107""#, "block.gcode"),
+        (r#"gcode_dialect: LinuxCnc, beam_on_gcode: "M67 E0 Q{power}", beam_off_gcode: "M67 E0 Q0""#, "block.gcode"),
+        ("write_ovf: true", "block.ovf"),
+    ] {
+        sandbox.write("own.ron", format!(r#"(extends: "sla-250", settings: ({settings}))"#));
+        sandbox.run("compile block.stl -m own.ron --as-is -o job").ok();
+        sandbox.write(&format!("alone/{file}"), sandbox.bytes(&format!("job/{file}")));
+        let [alone, job] = [&format!("alone/{file}"), "job"].map(|path| info(&sandbox, path));
+        let [alone_mm, job_mm] = [&alone, &job].map(|facts| facts["path_mm"].as_f64().unwrap());
+        assert!(job_mm > 14.0 && (alone_mm / job_mm - 1.0).abs() < 1e-3, "{settings}: {alone}");
+        assert_eq!(codes(&alone), codes(&job), "{settings}");
+    }
+}
+
+#[test]
 fn folder_of_sheets_has_the_layers_of_its_stack() {
     let sandbox = Sandbox::default();
     sandbox.write("block.stl", stl(&cuboid([0.0; 3], [30.0, 30.0, 9.0])));
@@ -83,6 +103,7 @@ fn part_keeps_its_size_and_hand_on_a_turned_and_mirrored_screen_and_back() {
     sandbox.run("convert alone/ell.goo -m other.ron -o other --set exposure_s=2.5").ok();
     assert_eq!(warning_codes(&sandbox.report("other")), ["resampled"]);
     sandbox.run("convert other -m small.ron -o back").ok();
+    assert!(sandbox.path("back/ell.goo").is_file());
     for folder in ["other", "back"] {
         sandbox.run(&format!("verify {folder} --model ell.stl")).ok();
         assert!((info(&sandbox, folder)["resin_ml"].as_f64().unwrap() - 0.02).abs() < 1e-4);

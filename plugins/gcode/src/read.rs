@@ -14,6 +14,9 @@ params! {
         ..machine: Playback;
         /// Whether a job without G-code is refused. If not, the stage is left out of such a job.
         needs_gcode: bool = true;
+        /// Takes the controller and the beam's switches from the head of a file of layerc's, where those set here are
+        /// GRBL and `M3`.
+        dialect_from_file: bool = false;
     }
 }
 
@@ -44,11 +47,14 @@ impl Stage for ReadGcode {
 }
 
 impl PerLayer for ReadGcode {
-    fn begin(Params { machine, .. }: Params, call: &Call) -> Result<ReadGcode> {
+    fn begin(Params { mut machine, dialect_from_file, .. }: Params, call: &Call) -> Result<ReadGcode> {
         let files = programs(call)?;
         let [path] = &files[..] else {
             bail!("this machine's jobs have one .gcode file, and here there are {}", files.len())
         };
+        if dialect_from_file {
+            machine.adopt(path);
+        }
         let recording = Recording::open(path, &machine)?;
         call.set_layer_count(recording.plan().layer_count());
         call.emit_header("moves", recording.plan().clone());
