@@ -37,6 +37,7 @@ class Printer:
     requests: list[str] = field(default_factory=list)
     commands: list[int] = field(default_factory=list)
     elsewhere: str = ""
+    job_state: str = ""
     over: threading.Event = field(default_factory=threading.Event)
 
 
@@ -168,6 +169,8 @@ class PrusaLink(StandIn):
             self.reply(
                 200, {"storage_list": [{"path": "/usb", "available": False}, {"path": "/local", "available": True}]}
             )
+        elif self.path == "/api/job" and printer.job_state:
+            self.reply(200, {"state": printer.job_state})
         elif self.command == "GET":
             self.reply(404)
         elif (body := self.body()) is not None:
@@ -224,7 +227,7 @@ def send(handler: type[StandIn], printer: Printer, job: Path, *flags: object, ke
 def main(scratch: Path) -> None:
     """Runs every case."""
     tally = Tally()
-    for preset in ["elegoo-mars-5", "prusa-sl1s"]:
+    for preset in ["elegoo-mars-5", "prusa-sl1s", "png-stack"]:
         layerc(
             "compile", ROOT / "fixtures/bracket.stl", "-m", preset, "--scale", 0.05, "--as-is", "-o", scratch / preset
         )
@@ -253,6 +256,12 @@ def main(scratch: Path) -> None:
     fails("4098 × 2560 pixels", Sdcp, Printer(resolution="8520x4320"), goo)
     fails("this is the Mars 5 Ultra", Sdcp, Printer(model="Mars 5 Ultra"), goo)
     fails("--unchecked", Sdcp, Printer(), large)
+    for stack in ["png-stack", "png-stack/bracket.layers.csv"]:
+        fails("stack of images", Sdcp, Printer(), scratch / stack)
+    (scratch / "two").mkdir()
+    for file in [goo, sl1s]:
+        (scratch / "two" / file.name).write_bytes(file.read_bytes())
+    fails("several jobs", Sdcp, Printer(), scratch / "two")
     for fault, text in [
         ("busy", "busy"),
         ("damages", "MD5"),
@@ -279,7 +288,10 @@ def main(scratch: Path) -> None:
     )
     arrives("renews its nonce during a long upload", PrusaLink, Printer(), large, "--unchecked")
     arrives("by form", PrusaLink, Printer("old", "5.1.1"), sl1s)
-    arrives("by form, and starts", PrusaLink, Printer("old", "5.1.1"), sl1s, "--start")
+    arrives("by form, and starts", PrusaLink, Printer("old", "5.1.1", job_state="Operational"), sl1s, "--start")
+    fails("busy (Printing)", PrusaLink, Printer("old", "5.1.1", job_state="Printing"), sl1s)
+    run = send(PrusaLink, Printer("old", "5.1.1"), sl1s, "--start")
+    tally.expect(run.returncode == 0 and "whether it is busy" in run.stderr, "a state that is not told is warned of")
     for model in ["5.1.0", "1.3.1"]:
         fails("does not take .sl1s", PrusaLink, Printer(model=model), sl1s)
     fails("LAYERC_PRINTER_KEY", PrusaLink, Printer(), sl1s, key="")

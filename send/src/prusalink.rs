@@ -10,8 +10,8 @@ use crate::wire::Peer;
 use crate::{KEY_VARIABLE, Request, Result, Sent, Upload, fresh_id, mismatch};
 
 const USUAL_USER: &str = "maker";
-/// The states in which a print can begin.
-const FREE_STATES: [&str; 4] = ["IDLE", "READY", "FINISHED", "STOPPED"];
+/// The states in which a print can begin. The last is OctoPrint's word, whose API older firmware follows.
+const FREE_STATES: [&str; 5] = ["IDLE", "READY", "FINISHED", "STOPPED", "OPERATIONAL"];
 
 /// A resin printer. PrusaLink does not tell the screen, so it follows from the model.
 struct Model {
@@ -156,6 +156,20 @@ impl Client<'_> {
         Ok(printer)
     }
 
+    /// Refuses a busy printer. Older firmware has no status, and tells its state with its job.
+    fn check_free(&mut self, state: Option<&str>, printer: &str) -> Result<()> {
+        let job = if state.is_none() { self.get("/api/job")? } else { Value::Null };
+        match state.or(job["state"].as_str()).filter(|state| !state.eq_ignore_ascii_case("unknown")) {
+            Some(state) if FREE_STATES.iter().any(|free| free.eq_ignore_ascii_case(state)) => {}
+            Some(state) => {
+                let state = self.request.quote(state);
+                return Err(format!("the printer is busy ({state}), so nothing was sent; wait, or leave out --start"));
+            }
+            None => (self.request.warn)("printer-unchecked", format!("{printer} does not tell whether it is busy")),
+        }
+        Ok(())
+    }
+
     /// The path of the file on the first storage that can be written to.
     fn place_for(&mut self, upload: &Upload) -> Result<String> {
         let storages = self.get("/api/v1/storage")?;
@@ -184,9 +198,8 @@ pub(crate) fn send(request: &Request, peer: &Peer, upload: Upload) -> Result<Sen
     let printer = client.check_model(&version, &upload)?;
     let status = client.get("/api/v1/status")?;
     let state = status["printer"]["state"].as_str();
-    if let Some(state) = state.filter(|state| request.start && !FREE_STATES.contains(state)) {
-        let state = request.quote(state);
-        return Err(format!("the printer is busy ({state}), so nothing was sent; wait, or leave out --start"));
+    if request.start {
+        client.check_free(state, &printer)?;
     }
 
     let progress = |sent: u64| request.advance(sent.min(upload.bytes), upload.bytes);

@@ -56,6 +56,10 @@ fn examine(job: &Job, path: &Path) -> Result<(PathBuf, Needs)> {
     let (Some(file), Ok(pixels)) = (file, serde_json::from_value(facts["pixels"].clone())) else {
         return Err(Error::io("send", path, "it is no LCD printer's job"));
     };
+    if file.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("csv")) {
+        let cause = "it is a stack of images, and a printer takes one file; make that with `layerc convert`";
+        return Err(Error::io("send", path, cause));
+    }
     let (printer, height_mm) = (facts["printer"].as_str().map(Into::into), facts["height_mm"].as_f64().unwrap_or(0.0));
     Ok((file.clone(), Needs { printer, pixels, height_mm }))
 }
