@@ -34,6 +34,7 @@ impl Cxdlp {
         screen.put_u16(0, areas.len() as u32);
         screen.put_u16(2, job.screen.pixels[0]);
         screen.put_u16(4, job.screen.pixels[1]);
+        // Descriptions of the format have zeros here. The vendor's file for a Halot One Plus has 160, that printer's height.
         screen.put_u32(6, room_mm[2].round() as u32);
         let mut out = [opening(VERSION, &self.printer_model), screen.0].concat();
         for side in PREVIEW_SIDES {
