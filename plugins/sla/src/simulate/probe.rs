@@ -46,10 +46,12 @@ impl PerLayer for ProbeScans {
         let recipe: Recipe = call.input("recipe")?;
         let grid = Grid::new(&recipe);
         // The cure of a job of outlines alone is not simulated.
-        if call.header::<Contents>("dose").is_ok_and(|contents| contents.hatched == 0) {
+        let cli = call.header::<Contents>("dose").ok();
+        if cli.as_ref().is_some_and(|contents| contents.hatched == 0) {
             return Ok(ProbeScans { prober: None, recipe, grid });
         }
-        let compensated = params.undersides != Undersides::Plain;
+        // Compensation lies in the speeds, which a CLI file does not have.
+        let compensated = cli.is_none() && params.undersides != Undersides::Plain;
         // The header of the solid has the depth that light prints through.
         let dimmed_mm = [recipe.beam_radius_mm, 0.0];
         call.emit_header("probes", Claim::new(compensated, compensated, recipe.beam_radius_mm, dimmed_mm));
