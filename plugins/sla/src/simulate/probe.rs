@@ -53,7 +53,9 @@ impl PerLayer for ProbeScans {
         // Compensation lies in the speeds, which a CLI file does not have.
         let compensated = cli.is_none() && params.undersides != Undersides::Plain;
         // The header of the solid has the depth that light prints through.
-        let dimmed_mm = [recipe.beam_radius_mm, 0.0];
+        // Depth inside a wall is told in whole rows, and a radius that fell short of two would count as one.
+        let row_mm = grid.screen().pixel_mm[1];
+        let dimmed_mm = [(recipe.beam_radius_mm / row_mm).ceil() * row_mm, 0.0];
         call.emit_header("probes", Claim::new(compensated, compensated, recipe.beam_radius_mm, dimmed_mm));
         let prober = Prober::new(call, "dose", recipe.penetration_depth_mm, grid.cell_mm / 2.0, HEIGHT_MM)?;
         Ok(ProbeScans { prober: Some(prober), recipe, grid })
