@@ -18,6 +18,17 @@ pub(super) struct Limits {
     pub claim: Claim,
 }
 
+/// How many layers up a face that looks down may begin, to lie within a height of the middle of `layer`, where the solid
+/// is sampled. Half of the thinnest layer on the way is kept in hand, since a face may lie between two.
+fn layers_to_underside(plan: &Plan, layer: usize, height_mm: f64) -> usize {
+    let mut thinnest_mm = plan.thickness_mm(layer);
+    let within = |upper: &usize| {
+        thinnest_mm = thinnest_mm.min(plan.thickness_mm(*upper));
+        plan.bottom_mm(*upper) - plan.middle_mm(layer) + thinnest_mm / 2.0 <= height_mm + 1e-6
+    };
+    (layer + 1..plan.layer_count()).take(WIDEST_WINDOW).take_while(within).count()
+}
+
 impl Limits {
     /// `level` says which layers are cut through a level face.
     pub fn new(settings: &Settings, plan: &Plan, claim: Claim, slack: &Slack, level: &[bool]) -> Limits {
@@ -40,13 +51,17 @@ impl Limits {
             let above = plan.z_mm[layer + 2..].iter().take_while(|z_mm| **z_mm - top_mm <= height_mm + 1e-6);
             [below.take(WIDEST_WINDOW).count(), above.take(WIDEST_WINDOW).count()]
         };
+        let held_to_a_layer = claim.undersides() && settings.tolerance_z_mm.is_none();
         let allowance = |layer: usize| {
             let ([shrunk_mm, deeper_mm], plane_mm) = (slack_mm(layer), tolerance_mm(layer));
             let topside_layers = usize::from(level[layer] || plan.thickness_mm(layer) <= plane_mm + 1e-6);
             // A job that is held to a layer gets that layer, though the next one be thicker.
-            let least = topside_layers.max(usize::from(claim.undersides() && settings.tolerance_z_mm.is_none()));
-            let underside_layers =
+            let least = topside_layers.max(usize::from(held_to_a_layer));
+            let mut underside_layers =
                 layers_within(layer, tolerance_z_mm(layer) + deeper_mm).map(|count| count.max(least));
+            if held_to_a_layer {
+                underside_layers[1] = underside_layers[1].max(layers_to_underside(plan, layer, tolerance_z_mm(layer)));
+            }
             // To bring the surface in, a job dims the resin behind it. That is no error of the surface.
             let [dimmed_mm, dimmed_z_mm] = if claim.undersides() {
                 let longer_mm = slack.slack_mm.get(layer).map_or(0.0, |[_, z_mm]| *z_mm);
@@ -83,5 +98,18 @@ impl Limits {
         let [plane, z] = [self.tolerance_mm.max(row_mm), self.tolerance_z_mm].map(short);
         let how = if self.claim.undersides() { "compensated" } else { "uncompensated" };
         format!("{plane} mm on walls and tops and {z} mm on {how} undersides")
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn underside_is_found_by_its_bottom_however_thick_its_layer() {
+        // The face at 0.12 lies 0.09 over the first layer's middle, and the next at 0.32.
+        assert_eq!(layers_to_underside(&Plan::new(vec![0.0, 0.06, 0.1, 0.12, 0.32, 0.4]), 0, 0.125), 3);
+        let even = |thickness_mm| layers_to_underside(&Plan::uniform(thickness_mm, 9), 0, 0.125);
+        assert_eq!([0.025, 0.05, 0.1].map(even), [5, 2, 1]);
     }
 }
