@@ -29,6 +29,8 @@ pub(crate) struct Allowance {
     pub(crate) least_difference_mm2: f64,
     /// Within how many layers below and above a surface that faces down excuses a difference.
     pub(crate) underside_layers: [usize; 2],
+    /// Within how many layers above a support does, whose light may be meant to go deeper.
+    pub(crate) support_layers: usize,
     /// By how many layers any other may be.
     pub(crate) topside_layers: usize,
     /// How far inside an outline, and how many layers over a face that looks down, later layers may finish the cure.
@@ -79,6 +81,7 @@ impl Scene<'_> {
         let plane_mm = allowed.plane_mm.max(1.01 * self.lattice.row_mm);
         let inwards_mm = plane_mm + allowed.shrunk_mm;
         let [near, near_built] = [plane_mm, inwards_mm].map(|mm| self.reach(mm, over, above));
+        let near_support = self.reach(plane_mm, over, allowed.support_layers);
         let deep = self.reach(inwards_mm, below, over);
         // The lowest layer over a face that looks down has nothing to bond to, however thick it is.
         let standing =
@@ -117,7 +120,7 @@ impl Scene<'_> {
             subtract(&spans, supports.row(row), allowed.plane_mm as f32, &mut gaps);
             extra_mm += length(&gaps);
             self.wanted.keep_clear(&near, row, &mut gaps, &mut spare);
-            self.supports.keep_clear(&near, row, &mut gaps, &mut spare);
+            self.supports.keep_clear(&near_support, row, &mut gaps, &mut spare);
             extra.extend(row, &gaps);
         }
         let [missing_mm2, extra_mm2] = [missing_mm, extra_mm].map(|mm| mm * self.lattice.row_mm);
@@ -188,7 +191,7 @@ impl Scene<'_> {
 
     /// What is built that is neither part nor support, nor light that a support sheds.
     pub(crate) fn apart_from_supports(&self, allowed: Allowance) -> Spans {
-        let above = allowed.underside_layers[1];
+        let above = allowed.support_layers;
         let (near, mut spare) =
             (self.reach(2.0 * allowed.plane_mm.max(self.lattice.row_mm), above.min(1), above), Vec::new());
         self.built.layer(self.layer).map_rows(|row, built, extra| {
@@ -320,6 +323,7 @@ mod tests {
         thinnest_layers: 0,
         least_difference_mm2: 0.02,
         underside_layers: [1; 2],
+        support_layers: 1,
         topside_layers: 0,
         dimmed_mm: 0.0,
         dimmed_layers: 1,

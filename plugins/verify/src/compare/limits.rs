@@ -62,9 +62,11 @@ impl Limits {
             if held_to_a_layer {
                 underside_layers[1] = underside_layers[1].max(layers_to_underside(plan, layer, tolerance_z_mm(layer)));
             }
+            let longer_mm = slack.slack_mm.get(layer).map_or(0.0, |[_, z_mm]| *z_mm);
+            let shed_mm =
+                if settings.support_overcure_mm > 0.0 { settings.support_overcure_mm + longer_mm } else { 0.0 };
             // To bring the surface in, a job dims the resin behind it. That is no error of the surface.
             let [dimmed_mm, dimmed_z_mm] = if claim.undersides() {
-                let longer_mm = slack.slack_mm.get(layer).map_or(0.0, |[_, z_mm]| *z_mm);
                 let height_mm = settings.uncompensated_z_mm.max(claim.dimmed_mm[1] + plan.thickness_mm(layer));
                 [claim.dimmed_mm[0].max(PLAIN_TOLERANCE_MM), height_mm + longer_mm]
             } else {
@@ -80,6 +82,7 @@ impl Limits {
                 thinnest_layers: usize::from(settings.undeclared_supports),
                 least_difference_mm2: settings.least_difference_mm2,
                 underside_layers,
+                support_layers: layers_within(layer, shed_mm)[1].max(underside_layers[1]),
                 topside_layers,
             }
         };

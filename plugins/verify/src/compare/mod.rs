@@ -51,6 +51,8 @@ params! {
         tolerance_z_mm: Option<f64>, 0.0..=50.0;
         /// What a job without compensation gets in that case.
         uncompensated_z_mm: f64 = 0.1, 0.0..=50.0;
+        /// How far below its layer a support is meant to cure. No job compensates the light of such supports.
+        support_overcure_mm: f64 = 0, 0.0..=10.0 => Borrowed;
         /// The width of the thinnest feature that must be built, and of the narrowest hole that must stay open.
         thinnest_mm: f64 = 0.1, 0.0..=50.0;
         /// The area of the largest difference or island that is not reported.
@@ -164,7 +166,7 @@ impl Collect for Compare {
 
         let reach_mm = REACH_MM.max(far_mm(&limits, &plan));
         let underside_layers =
-            limits.allowances.iter().flat_map(|allowed| [allowed.dimmed_layers, allowed.underside_layers[1]]);
+            limits.allowances.iter().flat_map(|allowed| [allowed.dimmed_layers, allowed.support_layers]);
         let window = underside_layers.fold(layers_in(&plan, reach_mm), usize::max);
         ["built", "wanted", "supports"].into_iter().for_each(|port| call.set_window(port, window, window));
         call.set_window(gel_port(call), 1, 0);
