@@ -98,10 +98,11 @@ impl Anchors {
     }
 
     /// Simulates a layer and the one below within `rim` cells of some lines, and settles the loose pieces there. `tie`
-    /// gets each with what is firm in both layers.
+    /// gets each with what is firm in both layers. `lowest` is the layer under those two, unless that is the plate.
     fn settle(
         &self,
         [own, below]: &[Judge; 2],
+        lowest: Option<&Moves>,
         lines: &[[Point; 2]],
         rim: u8,
         tie: impl Fn(&Piece, &dyn Fn() -> Bitmap) -> Option<[Point; 2]>,
@@ -113,6 +114,13 @@ impl Anchors {
         let [below] = self.bonding.cured(&patch.clip(below.moves), below.layer, [below.depth_mm]).map(bitmap);
         // What reaches the rim goes on among vectors that are not in doubt.
         let at_rim = |cells: &Bitmap| cells.filtered(|run| self.strip(run).into_iter().any(|end| patch.is_rim(end)));
+        let below = match lowest {
+            Some(moves) => self.without_loose_specks(below, &at_rim, || {
+                let [gelled] = self.bonding.cured(&patch.clip(moves), own.layer - 2, [0.0]).map(bitmap);
+                gelled
+            }),
+            None => below,
+        };
         let footing = through.within(&below).union(&at_rim(&through));
         let follower = |radii2: f64| Follower::new(radii2 * radius_mm * radius_mm / self.pixel_mm2());
         // A scan is never delayed, since its light is part of the sum that makes the underside.
@@ -126,6 +134,24 @@ impl Anchors {
         });
         let hold = |piece: &Piece, _: &Bitmap| tie(piece, &|| firm.clone());
         Some(follower(SPECK_RADII2).next(Gel { pieces: &pieces, bonds: None }, &footing, hold, never))
+    }
+
+    /// What a layer cures, less the specks that were let go since they do not rest on `ground`. They carry nothing.
+    fn without_loose_specks(
+        &self,
+        cured: Bitmap,
+        at_rim: &dyn Fn(&Bitmap) -> Bitmap,
+        ground: impl FnOnce() -> Bitmap,
+    ) -> Bitmap {
+        let speck_cells = FILM_RADII2 * self.recipe.beam_radius_mm.powi(2) / self.pixel_mm2();
+        let pieces = Components::with_corners(cured.clone());
+        let (inner, extents) = (pieces.apart_from(&at_rim(&cured)), pieces.extents());
+        let is_speck = |piece: usize| inner[piece] && (extents[piece].cells as f64) < speck_cells;
+        if !(0..pieces.count).any(is_speck) {
+            return cured;
+        }
+        let loose = pieces.apart_from(&ground());
+        pieces.filtered(|piece| !(is_speck(piece) && loose[piece]))
     }
 
     /// What lies a beam's radius from the ends of its run, or in the middle of it.
@@ -163,7 +189,13 @@ impl Anchors {
     }
 
     /// The anchors of a layer and its pieces that float, unless nothing is loose.
-    fn anchors(&self, moves: [&Moves; 2], layer: usize, solid: &Region) -> Option<Settled<[Point; 2]>> {
+    fn anchors(
+        &self,
+        moves: [&Moves; 2],
+        lowest: Option<&Moves>,
+        layer: usize,
+        solid: &Region,
+    ) -> Option<Settled<[Point; 2]>> {
         let judge = |down: usize| {
             Judge::new(
                 &self.recipe,
@@ -174,10 +206,10 @@ impl Anchors {
             )
         };
         let layers = [0, 1].map(judge);
-        let loose = self.settle(&layers, &doubts::doubtful(&layers), FIRST_RIM_CELLS, |_, _| None)?.floating;
+        let loose = self.settle(&layers, lowest, &doubts::doubtful(&layers), FIRST_RIM_CELLS, |_, _| None)?.floating;
         let strips: Vec<_> = cells_of(&loose).runs().map(|run| self.strip(run)).collect();
         let (solid, rim) = (LazyCell::new(|| Outline::new(solid)), (REACH_RADII / CELL_RADII) as u8 + 1);
-        self.settle(&layers, &strips, rim, |piece, firm| self.anchor(piece, &firm(), &solid))
+        self.settle(&layers, lowest, &strips, rim, |piece, firm| self.anchor(piece, &firm(), &solid))
     }
 
     fn with_anchors(&self, moves: &Moves, anchors: &[[Point; 2]], layer: usize) -> Moves {
@@ -198,7 +230,7 @@ impl Collect for Anchors {
 
     fn begin(_: Params, call: &Call) -> Result<(Anchors, Count)> {
         let (recipe, plan): (Recipe, Plan) = (call.input("recipe")?, call.header("moves")?);
-        call.set_window("moves", 1, 0);
+        call.set_window("moves", 2, 0);
         let bonding = Bonding::new(recipe.clone(), plan.clone());
         Ok((
             Anchors { recipe, plan, coverage: call.header("moves")?, screen: bonding.screen(), bonding },
@@ -209,7 +241,8 @@ impl Collect for Anchors {
     fn layer(&self, call: &Call, layer: usize) -> Result<Count> {
         let (moves, solid): (Moves, Region) = (call.layer("moves", layer)?, call.layer("regions", layer)?);
         let below: Option<Moves> = call.neighbour("moves", layer, -1)?;
-        let settled = below.and_then(|below| self.anchors([&moves, &below], layer, &solid));
+        let lowest: Option<Moves> = call.neighbour("moves", layer, -2)?;
+        let settled = below.and_then(|below| self.anchors([&moves, &below], lowest.as_ref(), layer, &solid));
         let (anchors, floating) = settled.map_or_else(Default::default, |settled| (settled.holds, settled.floating));
         let named = |Piece { extent, .. }: &Piece| Floating {
             area_mm2: extent.cells as f64 * self.pixel_mm2(),
