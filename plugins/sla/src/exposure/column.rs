@@ -97,10 +97,15 @@ impl Column {
         (self.needed_mj_cm2(depth_mm) / self.full_mj_cm2).clamp(0.0, 1.0)
     }
 
-    /// The same for a contour on which a fill ends, and gives half of the light. It is not weakened so far for that
+    /// The share with which the layer surely cures through itself.
+    pub fn through_share(&self, thickness_mm: f64) -> f64 {
+        (SURE_SHARE * self.curve.exposure_mj_cm2(thickness_mm) / self.full_mj_cm2).min(1.0)
+    }
+
+    /// As `share`, for a contour on which a fill ends, and gives half of the light. It is not weakened so far for that
     /// that it no longer cures through its layer.
     pub fn rim_share(&self, depth_mm: f64, thickness_mm: f64) -> f64 {
-        let through = SURE_SHARE * self.curve.exposure_mj_cm2(thickness_mm) / self.full_mj_cm2;
+        let through = self.through_share(thickness_mm);
         self.share(depth_mm - LN_2 * self.curve.penetration_mm).max(through).min(self.share(depth_mm))
     }
 

@@ -31,6 +31,7 @@ impl Scanner<'_> {
     pub fn moves(&self, paths: &Paths, underside: &mut Option<Underside>) -> Moves {
         let (mut out, mut shares) = (Vectors::for_moves(paths.points.len(), paths.features.len()), Vec::new());
         let skin_per_hatch = self.setup.stack.skin_mj_cm2 / self.setup.stack.hatch_mj_cm2;
+        let thickness_mm = self.setup.stack.thickness_mm;
         for (feature, path) in paths.paths().filter(|(_, path)| path.len() > 1) {
             let energy = &self.setup.energies[slot(feature)];
             let contour = feature == Feature::Contour;
@@ -40,7 +41,10 @@ impl Scanner<'_> {
                 Feature::Hatch | Feature::Skin | Feature::InnerContour => Some(Role::Inner),
                 _ => None,
             };
-            let mut underside = underside.as_mut().zip(role).filter(|(underside, _)| !underside.in_tip(path));
+            let mut underside = underside.as_mut().zip(role).filter(|(underside, _)| !underside.in_sliver(path));
+            let in_tip = underside.as_ref().is_some_and(|(underside, _)| underside.in_tip(path));
+            let least_share =
+                if in_tip { self.setup.columns[usize::from(contour)].through_share(thickness_mm) } else { 0.0 };
             underside.iter_mut().for_each(|(underside, _)| underside.start());
             let boost = if energy.spacing_mm.is_none() { self.short_line_boost(path) } else { 1.0 };
 
@@ -58,7 +62,7 @@ impl Scanner<'_> {
                     let to =
                         if end < 1.0 { advance(segment[0], minus(segment[1], segment[0]), end) } else { segment[1] };
                     // Hatch over an underside is skin, whatever its hatcher called it.
-                    let (feature, share) = match share {
+                    let (feature, share) = match share.map(|share| share.max(least_share)) {
                         Some(share) if feature == Feature::Hatch => (Feature::Skin, share * skin_per_hatch),
                         _ => (feature, share.unwrap_or(1.0)),
                     };

@@ -25,7 +25,7 @@ const FINEST_MM: f64 = 0.02;
 const MOST_DIRECTIONS: usize = 4;
 /// The area of the largest body that counts as a tip, in squared line widths.
 const TIP_WIDTHS: f64 = 36.0;
-/// A smaller body than this has no core that would bond it, and counts as one wherever it began.
+/// A smaller body than this has no core that would bond it, and keeps its full exposure.
 const SLIVER_WIDTHS: f64 = 8.0;
 /// An outline bounds a slope at its side, and not at its top, if it lies at a smaller cosine from the way up the slope.
 const SIDE_COSINE: f64 = 0.35;
@@ -181,8 +181,9 @@ pub(crate) struct Underside<'a> {
     layer: usize,
     undersides: Undersides,
     own: Neighbour,
-    /// The small bodies of this layer that began within the layers below, and its slivers.
+    /// The small bodies of this layer that began within the layers below.
     tips: Outline,
+    slivers: Outline,
     below: Side,
     above: Side,
     crossings: Vec<Crossing>,
@@ -225,12 +226,13 @@ impl<'a> Underside<'a> {
         let skins_above = (0..below.layers.len()).map(skins_above).collect();
         let above = Side::new(&own, above);
         let (width_mm2, lowest) = ((2.0 * setup.stack.inset_mm).powi(2), below.layers.last()?);
-        let is_tip = |ring: &&[Point]| {
-            let size = Section::ring_area_mm2(ring) / width_mm2;
-            let is_new = || !ring.iter().any(|point| lowest.outline().contains(*point));
-            size > 0.0 && (size < SLIVER_WIDTHS || size < TIP_WIDTHS && is_new())
+        let smaller = |widths: f64| {
+            own.rings()
+                .filter(move |ring| (f64::MIN_POSITIVE..widths).contains(&(Section::ring_area_mm2(ring) / width_mm2)))
         };
-        let tips = Outline::new(&Section::from_rings(own.rings().filter(is_tip)));
+        let is_new = |ring: &&[Point]| !ring.iter().any(|point| lowest.outline().contains(*point));
+        let tips = Outline::new(&Section::from_rings(smaller(TIP_WIDTHS).filter(is_new)));
+        let slivers = Outline::new(&Section::from_rings(smaller(SLIVER_WIDTHS)));
         let own = Neighbour { region: own, outline: OnceCell::new() };
         Some(Underside {
             setup,
@@ -241,6 +243,7 @@ impl<'a> Underside<'a> {
             undersides,
             own,
             tips,
+            slivers,
             below,
             above,
             crossings: Vec::new(),
@@ -250,10 +253,16 @@ impl<'a> Underside<'a> {
     }
 
     /// Whether a path lies in a tip that points down. A tip hangs on its support from its first layer, so each of its
-    /// layers must cure through, whatever prints through later.
+    /// layers must cure through, whatever prints through later, but need cure no deeper.
     #[inline]
     pub fn in_tip(&self, path: &[Point]) -> bool {
-        !self.tips.edges.is_empty() && self.tips.contains(advance(path[0], minus(path[1], path[0]), 0.5))
+        begins_in(&self.tips, path)
+    }
+
+    /// Whether a path lies in a body that is too small to be weakened.
+    #[inline]
+    pub fn in_sliver(&self, path: &[Point]) -> bool {
+        begins_in(&self.slivers, path)
     }
 
     /// Begins a path.
@@ -382,6 +391,11 @@ impl<'a> Underside<'a> {
         let depth_mm = plan.top_mm(self.layer) - plan.middle_mm(lowest) + rise_mm * outer_mm / run_mm;
         Some((depth_mm, slope_class(rise_mm / run_mm)))
     }
+}
+
+#[inline]
+fn begins_in(bodies: &Outline, path: &[Point]) -> bool {
+    !bodies.edges.is_empty() && bodies.contains(advance(path[0], minus(path[1], path[0]), 0.5))
 }
 
 /// Continues the last piece if its share is much the same, or adds one.
