@@ -99,7 +99,8 @@ fn conversion_for_the_same_printer_changes_only_what_is_set() {
 
 #[test]
 fn part_keeps_its_size_and_hand_on_a_turned_and_mirrored_screen_and_back() {
-    let sandbox = sandbox("--set exposure_s=8");
+    // In a bottom layer every grey pixel cures whole, which would hide the part's size.
+    let sandbox = sandbox("--set exposure_s=8 --set bottom_layers=0 --set fade_layers=0");
     sandbox.run("convert alone/ell.goo -m other.ron -o other --set exposure_s=2.5").ok();
     assert_eq!(warning_codes(&sandbox.report("other")), ["resampled"]);
     sandbox.run("convert other -m small.ron -o back").ok();
