@@ -140,8 +140,22 @@ impl Walls {
             let [first_mm, second_mm] = [out_mm + apart_mm, next_out_mm - apart_mm].map(|mm| -mm / (1.0 + cos));
             advance(advance(ring[index], inward, first_mm), next_inward, second_mm)
         };
-        let leaned: Vec<Point> = (0..ring.len()).map(corner).collect();
+        let mut leaned: Vec<Point> = (0..ring.len()).map(corner).collect();
+        restore_inverted(ring, &mut leaned);
         if Section::ring_area_mm2(&leaned) / Section::ring_area_mm2(ring) > LEAST_AREA { leaned } else { ring.to_vec() }
+    }
+}
+
+/// Puts back each edge that has come to point backwards, with the two beside it, which would cross each other.
+fn restore_inverted(ring: &[Point], moved: &mut [Point]) {
+    let count = ring.len();
+    let mut suspects: Vec<usize> = (0..count).collect();
+    while let Some(edge) = suspects.pop() {
+        let step = |points: &[Point]| minus(points[(edge + 1) % count], points[edge]);
+        if dot(step(ring), step(moved)) < 0.0 {
+            (edge + count - 1..edge + count + 3).for_each(|corner| moved[corner % count] = ring[corner % count]);
+            suspects.extend([edge + 2 * count - 2, edge + 2].map(|other| other % count));
+        }
     }
 }
 
@@ -167,6 +181,17 @@ mod tests {
             let depth_mm = thickness_mm / 2.0 + 0.08 - 0.14 * (1.0 - passed).ln();
             assert!((walls.inset_mm - 0.125 * (depth_mm / 0.14 / 2.0).sqrt()).abs() < 1e-4);
         }
+    }
+
+    #[test]
+    fn spike_whose_sides_have_passed_each_other_is_put_back() {
+        let spiked = |half_mm: f64, low_mm: f64| {
+            let [right, left] = [2.0 + half_mm, 2.0 - half_mm];
+            [[0.0, low_mm], [4.0, low_mm], [4.0, 1.0], [right, 1.0], [right, 2.0], [left, 2.0], [left, 1.0], [0.0, 1.0]]
+        };
+        let mut moved = spiked(-0.01, 0.02);
+        restore_inverted(&spiked(0.01, 0.0), &mut moved);
+        assert_eq!(moved, spiked(0.01, 0.02));
     }
 
     #[test]
