@@ -58,6 +58,11 @@ fn judge(cycle: &Cycle, set: &Cycle, peel: Peel, is_binding: bool) -> [Option<Fi
         [cycle.lift_mm, set.lift_mm, cycle.lift_mm_min, set.lift_mm_min].map(short);
     let lifts = match moves.iter().find(|stage| !ends(stage)) {
         _ if peel == Peel::Tilt => None,
+        // Zeros throughout are fields that were never filled in, and say nothing of what the printer then does.
+        _ if [cycle.lift_mm, cycle.lift_mm_min, cycle.retract_mm_min] == [0.0; 3] => falls_short(
+            "motion-unstated",
+            "the file states neither a lift nor its speeds, so they are not checked".into(),
+        ),
         _ if cycle.lift_mm < LEAST_LIFT_MM => {
             let text = format!("this printer peels by lifting, and a lift of {lift} mm leaves the layer on the film");
             Some(Finding::fault("no-lift", text))
