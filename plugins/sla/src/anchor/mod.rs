@@ -32,6 +32,10 @@ const CELL_RADII: f64 = 4.0;
 const SPECK_RADII2: f64 = 1.5;
 /// The same for a film, which gels without curing through and is that much less resin.
 const FILM_RADII2: f64 = 2.0;
+/// A piece of fewer squared radii that no anchor reaches is a crumb, such as the point of an overhang. Its scans keep only
+/// this share of their energy, so that it gels with the next layer.
+const CRUMB_RADII2: f64 = 6.0;
+const CRUMB_SHARE: f64 = 0.3;
 /// How many places of a piece are tried for an anchor, and how many anchors are held against the outline.
 const PLACES: usize = 32;
 const TRIES: usize = 4096;
@@ -123,7 +127,7 @@ impl Anchors {
         };
         let footing = through.within(&below).union(&at_rim(&through));
         let follower = |radii2: f64| Follower::new(radii2 * radius_mm * radius_mm / self.pixel_mm2());
-        // A scan is never delayed, since its light is part of the sum that makes the underside.
+        // Only crumbs are delayed, afterwards, since a scan's light is part of the sum that makes the underside.
         let (never, film_footing) = (|_: &Piece| false, footing.union(&at_rim(&gelled)));
         let films = Gel { pieces: &Components::with_corners(gelled), bonds: None };
         let films = follower(FILM_RADII2).next(films, &film_footing, |_, _| None::<()>, never).floating;
@@ -212,6 +216,29 @@ impl Anchors {
         self.settle(&layers, lowest, &strips, rim, |piece, firm| self.anchor(piece, &firm(), &solid))
     }
 
+    /// Moves in which the scans that lie within a small floating piece are too weak to gel it.
+    fn without_crumbs(&self, moves: &Moves, floating: &[Piece]) -> Moves {
+        let (radius_mm, mut out) = (self.recipe.beam_radius_mm, moves.clone());
+        let (mut speeds_mm_s, mut powers_w) = (moves.speeds_mm_s.to_vec(), moves.powers_w.to_vec());
+        for Piece { extent, .. } in floating {
+            let area_mm2 = extent.cells as f64 * self.pixel_mm2();
+            if area_mm2 < CRUMB_RADII2 * radius_mm * radius_mm {
+                let middle = self.screen.to_mm(extent.middle.map(f64::from));
+                let is_within = |row: usize| distance(moves.points[row], middle) < area_mm2.sqrt() + radius_mm;
+                let scans = moves.spans().filter(|(feature, _)| *feature != Feature::Support);
+                for row in scans.flat_map(|(_, span)| span.skip(1)).filter(|row| is_within(row - 1) && is_within(*row))
+                {
+                    let j_mm = CRUMB_SHARE * powers_w[row] / speeds_mm_s[row];
+                    if j_mm > 0.0 {
+                        (speeds_mm_s[row], powers_w[row]) = self.recipe.drive(j_mm, powers_w[row]);
+                    }
+                }
+            }
+        }
+        (out.speeds_mm_s, out.powers_w) = (speeds_mm_s.into(), powers_w.into());
+        out
+    }
+
     fn with_anchors(&self, moves: &Moves, anchors: &[[Point; 2]], layer: usize) -> Moves {
         let thickness_mm = self.plan.thickness_mm(layer);
         let energy = Energy::new(&self.recipe, &self.coverage, Correction::Solved, Feature::Contour, thickness_mm);
@@ -239,10 +266,15 @@ impl Collect for Anchors {
     }
 
     fn layer(&self, call: &Call, layer: usize) -> Result<Count> {
-        let (moves, solid): (Moves, Region) = (call.layer("moves", layer)?, call.layer("regions", layer)?);
+        let (mut moves, solid): (Moves, Region) = (call.layer("moves", layer)?, call.layer("regions", layer)?);
         let below: Option<Moves> = call.neighbour("moves", layer, -1)?;
         let lowest: Option<Moves> = call.neighbour("moves", layer, -2)?;
-        let settled = below.and_then(|below| self.anchors([&moves, &below], lowest.as_ref(), layer, &solid));
+        let settle = |moves: &Moves| self.anchors([moves, below.as_ref()?], lowest.as_ref(), layer, &solid);
+        let mut settled = settle(&moves);
+        if let Some(Settled { floating, .. }) = settled.as_ref().filter(|settled| !settled.floating.is_empty()) {
+            moves = self.without_crumbs(&moves, floating);
+            settled = settle(&moves);
+        }
         let (anchors, floating) = settled.map_or_else(Default::default, |settled| (settled.holds, settled.floating));
         let named = |Piece { extent, .. }: &Piece| Floating {
             area_mm2: extent.cells as f64 * self.pixel_mm2(),
