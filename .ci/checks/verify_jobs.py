@@ -34,7 +34,9 @@ UNITS_MM = {"um": 0.001, "mm": 1, "cm": 10, "in": 25.4, "m": 1000}
 # So many random turns leave no turn more than about 15° from one, and the best of them are refined.
 TURNS_TRIED, TURNS_REFINED = 4000, 12
 # Default jobs that fail for a true reason, by part and family of presets: the codes of their faults, and why.
-EXPECTED: dict[tuple[str, str], tuple[set[str], str]] = {}
+EXPECTED: dict[tuple[str, str], tuple[set[str], str]] = {
+    ("rear-case.stl", "grbl"): ({"closed"}, "a sheet's middle meets a hole where it is narrower than the kerf"),
+}
 # How far the verdict's RMS deviations may be from curecheck.py's.
 AGREEMENT_UM = 5.0
 # From how many points that measures them. A plain job's RMS rests on the few that lie 1 mm from the built surface.
