@@ -6,12 +6,25 @@ Name machines as arguments to check only those.
 import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
-from common import Model, Tally, corpus, layerc, report, tool
+from common import SHARED, Model, Tally, corpus, layerc, report, tool
+
+sys.path.insert(0, str(SHARED / "tools"))
+import jobcheck
 
 MACHINES = {"prusa-sl1s": [".sl1s"], "elegoo-saturn-3-ultra": [".goo"], "sla-250": [".cli", ".slc", ".gcode"]}
+PATH_LIMIT_MM = 0.25  # jobcheck's own
 UNITS_MM = {"mm": 1.0, "cm": 10.0, "m": 1000.0, "um": 0.001, "in": 25.4}
+
+
+def cli_gap_mm(file: Path, model: Path, scale: float) -> float:
+    """jobcheck's gap between outlines, with centre lines counted as contours, as it counts them in G-code."""
+    job = jobcheck.read(file)
+    for layer in job.layers:
+        layer[:] = [replace(stroke, feature="contour") if stroke.feature == "open" else stroke for stroke in layer]
+    return float(jobcheck.compare(job, jobcheck.load_solid(model, scale)))
 
 
 def check(model: Model, machine: str) -> list[tuple[bool, str]]:
@@ -26,8 +39,12 @@ def check(model: Model, machine: str) -> list[tuple[bool, str]]:
         volume_mm3, true_mm3 = report(folder)["volume_mm3"], model.volume_mm3 or 0.0
         results = [(abs(volume_mm3 - true_mm3) <= 0.01 * true_mm3, f"{what}: {volume_mm3} mm³ of {true_mm3}")]
         for extension in MACHINES[machine]:
-            read = tool("jobcheck.py", folder / (model.path.stem + extension), "--model", model.path, "--scale", scale)
+            file = folder / (model.path.stem + extension)
+            read = tool("jobcheck.py", file, *([] if extension == ".cli" else ["--model", model.path, "--scale", scale]))
             results.append((read.returncode == 0, f"{what}, {extension}: {(read.stdout + read.stderr).strip()}"))
+            if extension == ".cli" and read.returncode == 0:
+                gap_mm = cli_gap_mm(file, model.path, scale)
+                results.append((gap_mm <= PATH_LIMIT_MM, f"{what}, .cli: its outlines lie within {gap_mm:.4f} mm"))
         return results
 
 
