@@ -22,6 +22,7 @@ JOBS = {
 TEMPLATES = {"rust": "--plugin-path target/release", "c": "--plugin-path .", "python": "--plugin-path ."}
 TUTORIALS = ["machine", "home-built", "stage", "snapshot"]
 DOCS = ["machine-files.md", "plugins.md", "snapshots.md", "sliced-files.md", *(f"tutorials/{name}.md" for name in TUTORIALS)]
+YEAR_2020_S = 1_577_836_800
 
 tally = Tally()
 
@@ -42,11 +43,16 @@ def contents(folder: Path) -> dict[Path, bytes]:
 
 def install(scratch: Path) -> tuple[Path, Path]:
     """The folders of a layerc installed from git and of one unpacked from the archive."""
-    # Sharing a target folder saves building the dependencies three times. It is new in each run, since cargo takes a
-    # crate from git or from a package to be unchanged while its version is.
-    target = f"export CARGO_TARGET_DIR='{scratch}/target'\n"
+    # The target folder is new in each run, since cargo takes a crate from git or from a package to be unchanged while its
+    # version is. Those two builds show that nothing is missing, and need no optimisation.
+    target = f"export CARGO_TARGET_DIR='{scratch}/target' CARGO_PROFILE_DEV_OPT_LEVEL=0\n"
     shell(f"git clone --quiet '{ROOT}' checkout", scratch)
-    shell(f"{target}cargo install --locked --git 'file://{scratch}/checkout' --root git layerc", scratch)
+    shell(f"{target}cargo install --debug --locked --git 'file://{scratch}/checkout' --root git layerc", scratch)
+    # The archive starts from the release build of the same commit. Its sources are made older than that, or cargo would
+    # build them all again.
+    shutil.copytree(ROOT / "target" / "release", scratch / "target" / "release")
+    for path in (scratch / "checkout").rglob("*"):
+        os.utime(path, (YEAR_2020_S, YEAR_2020_S))
     shell(f"{target}python3 scripts/release.py\ntar -xf dist/*.tar.gz -C ..", scratch / "checkout")
     shell(f"{target}cargo package --locked --workspace", scratch / "checkout")
     shutil.rmtree(scratch / "checkout")
