@@ -112,5 +112,7 @@ fn nothing_is_loaded_from_the_current_folder() {
         .arg("stages")
         .output()
         .unwrap();
-    assert!(output.status.success() && !String::from_utf8_lossy(&output.stdout).contains("probe"));
+    // Stock stages such as `probe-masks` begin with the plugin's name.
+    let listed = String::from_utf8_lossy(&output.stdout);
+    assert!(output.status.success() && !listed.split_whitespace().any(|word| word == "probe"), "{listed}");
 }

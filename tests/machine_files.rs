@@ -116,7 +116,7 @@ fn setting_that_would_change_nothing_is_refused() {
     ] {
         sandbox.run(&format!("check {machine} --set {setting}")).refused(&["no stage of this machine has the setting"]);
     }
-    sandbox.write("m.ron", r#"(extends: "sla-250", settings: (tolerance_z_mm: 1))"#);
+    sandbox.write("m.ron", r#"(extends: "sla-250", settings: (uncompensated_z_mm: 1))"#);
     sandbox.run("check m.ron").refused(&["m.ron:1", "no effect", "stage `compare`"]);
 }
 
