@@ -151,7 +151,7 @@ impl Collect for View {
             (call.connected("built") && call.connected("wanted")).then(|| call.header("built")).transpose()?;
         let verdict = verdict_json(&call.input("verdict")?)?;
         // A film's masks are frames and not layers, but a job without a model has only its masks to give heights.
-        let mut ports = ["built", "moves"].into_iter().chain(verdict.get("summary").map(|_| "masks"));
+        let mut ports = ["built", "moves"].into_iter().chain(verdict["summary"].is_array().then_some("masks"));
         let plan = ports.find_map(|port| call.header::<Plan>(port).ok());
         let shown_s = call.header::<Exposures>("masks").ok().map(|exposures| exposures.shown_s);
         let text = |ending| {

@@ -2,7 +2,7 @@
 
 const job = JSON.parse(document.getElementById("job").textContent);
 /** Whether there is a model. Without one, the verdict is only a summary of the job. */
-const compared = !job.verdict.summary;
+const compared = !Array.isArray(job.verdict.summary);
 const layerLines = document.getElementById("layers").textContent.split("\n");
 
 /** Reads zigzag varints. */
