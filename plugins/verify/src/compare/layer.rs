@@ -21,6 +21,8 @@ pub(crate) struct Allowance {
     pub(crate) plane_mm: f64,
     /// How much farther it may lie inside, because the layer is shrunk on purpose.
     pub(crate) shrunk_mm: f64,
+    /// How much farther it may lie outside, because the job leaves the spread of its bottom layers uncorrected.
+    pub(crate) spread_mm: f64,
     /// The width of features that may vanish.
     pub(crate) thinnest_mm: f64,
     /// How many layers a feature must also reach below and above, or it may vanish.
@@ -80,7 +82,7 @@ impl Scene<'_> {
         // An outline may lie anywhere between two rows, so no tolerance is finer than they are.
         let plane_mm = allowed.plane_mm.max(1.01 * self.lattice.row_mm);
         let inwards_mm = plane_mm + allowed.shrunk_mm;
-        let [near, near_built] = [plane_mm, inwards_mm].map(|mm| self.reach(mm, over, above));
+        let [near, near_built] = [plane_mm + allowed.spread_mm, inwards_mm].map(|mm| self.reach(mm, over, above));
         let near_support = self.reach(plane_mm, over, allowed.support_layers);
         let deep = self.reach(inwards_mm, below, over);
         // The lowest layer over a face that looks down has nothing to bond to, however thick it is.
@@ -319,6 +321,7 @@ mod tests {
     const ALLOWED: Allowance = Allowance {
         plane_mm: 0.1,
         shrunk_mm: 0.0,
+        spread_mm: 0.0,
         thinnest_mm: 0.1,
         thinnest_layers: 0,
         least_difference_mm2: 0.02,

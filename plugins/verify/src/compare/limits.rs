@@ -77,6 +77,8 @@ impl Limits {
                 dimmed_layers: layers_within(layer, dimmed_z_mm)[0].max(underside_layers[0]),
                 plane_mm,
                 shrunk_mm,
+                // A part that is left as it is is not shrunk, so it claims no true foot unless its walls are solved.
+                spread_mm: if settings.as_is && !claim.walls() { shrunk_mm } else { 0.0 },
                 thinnest_mm: settings.thinnest_mm + 2.0 * shrunk_mm,
                 // How far another slicer lifted the model is known only to half a layer.
                 thinnest_layers: usize::from(settings.undeclared_supports),

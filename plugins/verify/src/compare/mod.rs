@@ -390,7 +390,10 @@ impl Compare {
             format!("{} mm³, of which {} mm³ beyond the tolerance", short(all_mm3), short(beyond_mm3))
         };
         let shrunk_mm = limits.allowances.iter().map(|allowed| allowed.shrunk_mm).fold(0.0, f64::max);
-        let foot = format!("may be {} mm smaller, since it is shrunk on purpose", short(shrunk_mm));
+        let foot = match limits.allowances.iter().any(|allowed| allowed.spread_mm > 0.0) {
+            true => format!("may be {} mm further off, since no correction of it is claimed", short(shrunk_mm)),
+            false => format!("may be {} mm smaller, since it is shrunk on purpose", short(shrunk_mm)),
+        };
         let mut lines: Vec<_> = faces.lines().chain((shrunk_mm > 0.0).then_some(("foot", foot))).collect();
         lines.extend([
             ("layers", format!("{layers}, of which {unbonded_layers} do not bond; {islands} islands")),
