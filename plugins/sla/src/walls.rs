@@ -10,7 +10,7 @@ use layerc_planar::Point;
 use layerc_plugin_api::{Feature, Section};
 
 use crate::beam::{MJ_CM2, Spot};
-use crate::outline::{Outline, advance, dot, heading, left, minus};
+use crate::outline::{Outline, advance, cross, dot, heading, left, minus};
 use crate::recipe::Recipe;
 use crate::vectors::Coverage;
 
@@ -146,15 +146,17 @@ impl Walls {
     }
 }
 
-/// Puts back each edge that has come to point backwards, with the two beside it, which would cross each other.
+/// Puts back each edge that has come to point backwards, or whose sharp end now turns the other way, with the two beside
+/// it, which would cross each other.
 fn restore_inverted(ring: &[Point], moved: &mut [Point]) {
     let count = ring.len();
     let mut suspects: Vec<usize> = (0..count).collect();
     while let Some(edge) = suspects.pop() {
-        let step = |points: &[Point]| minus(points[(edge + 1) % count], points[edge]);
-        if dot(step(ring), step(moved)) < 0.0 {
+        let steps = |points: &[Point]| [edge, edge + 1].map(|at| minus(points[(at + 1) % count], points[at % count]));
+        let ([was, was_next], [is, is_next]) = (steps(ring), steps(moved));
+        if dot(was, is) < 0.0 || (dot(is, is_next) < 0.0 && cross(was, was_next) * cross(is, is_next) < 0.0) {
             (edge + count - 1..edge + count + 3).for_each(|corner| moved[corner % count] = ring[corner % count]);
-            suspects.extend([edge + 2 * count - 2, edge + 2].map(|other| other % count));
+            suspects.extend((edge + 3 * count - 3..edge + 3 * count + 3).map(|other| other % count));
         }
     }
 }
