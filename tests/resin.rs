@@ -104,11 +104,12 @@ fn sealed_void_and_thin_wall_are_named() {
 fn scanned_and_projected_builds_name_the_island_and_the_thin_wall_too() {
     let fin = cuboid([-4.0, 0.0, 10.0], [4.0, 0.03, 12.0]);
     let sandbox = sandbox(&[gallows().concat(), fin]);
-    for machine in ["sla-250", "dmd-stack"] {
+    // The solve leaves the layer just over an underside dark.
+    for (machine, first_layer) in [("sla-250", 40), ("dmd-stack", 41)] {
         sandbox.run(&format!("compile part.stl -m {machine} -o {machine} --as-is --layer-height 0.1")).ok();
         let report = sandbox.report(machine);
         let (layer, place) = warned(&report, "island");
-        assert!(layer == 40 && (place[0] - 4.75).abs() < 0.1, "{machine}: {layer} {place:?}");
+        assert!(layer == first_layer && (place[0] - 4.75).abs() < 0.1, "{machine}: {layer} {place:?}");
         assert!((100..105).contains(&warned(&report, "thin-feature").0), "{machine}");
     }
 }
