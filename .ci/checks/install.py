@@ -44,16 +44,16 @@ def contents(folder: Path) -> dict[Path, bytes]:
 def install(scratch: Path) -> tuple[Path, Path]:
     """The folders of a layerc installed from git and of one unpacked from the archive."""
     # The target folder is new in each run, since cargo takes a crate from git or from a package to be unchanged while its
-    # version is. Those two builds show that nothing is missing, and need no optimisation.
+    # version is. Packaging only shows that nothing is missing, and needs no optimisation.
     target = f"export CARGO_TARGET_DIR='{scratch}/target' CARGO_PROFILE_DEV_OPT_LEVEL=0\n"
     shell(f"git clone --quiet '{ROOT}' checkout", scratch)
-    shell(f"{target}cargo install --debug --locked --git 'file://{scratch}/checkout' --root git layerc", scratch)
-    # The archive starts from the release build of the same commit. Its sources are made older than that, or cargo would
-    # build them all again.
+    # It starts from the release build of the same commit. The sources are made older than that, or cargo would build
+    # them all again for the archive.
     shutil.copytree(ROOT / "target" / "release", scratch / "target" / "release")
     for path in (scratch / "checkout").rglob("*"):
         os.utime(path, (YEAR_2020_S, YEAR_2020_S))
     shell(f"{target}python3 scripts/release.py\ntar -xf dist/*.tar.gz -C ..", scratch / "checkout")
+    shell(f"{target}cargo install --locked --git 'file://{scratch}/checkout' --root git layerc", scratch)
     shell(f"{target}cargo package --locked --workspace", scratch / "checkout")
     shutil.rmtree(scratch / "checkout")
     shutil.rmtree(scratch / "target")
